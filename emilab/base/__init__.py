@@ -1,0 +1,1 @@
+"""What every layer shares: errors, argument checks, constants and the immutable model."""

@@ -1,0 +1,140 @@
+"""The immutable base of every model object, and its plain-data form."""
+
+import inspect
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from emilab.base.errors import InputError, unknown_name
+
+#: Every model class that a file may name, by its `kind`.
+KINDS: dict[str, type["Model"]] = {}
+
+
+class Model:
+    """An immutable value that its constructor's arguments describe in full.
+
+    A subclass annotates its attributes and stores each argument under the argument's name, once.
+    Copying, comparing, pickling and the plain-data record all follow from that.
+    `class Ball(Model, kind="ball")` lets files name the class.
+    """
+
+    kind: ClassVar[str]
+    parameters: ClassVar[Mapping[str, inspect.Parameter]]
+    _attributes: ClassVar[frozenset[str]] = frozenset()
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        cls.parameters = dict(list(inspect.signature(cls.__init__).parameters.items())[1:])
+        cls._attributes = cls._attributes | set(inspect.get_annotations(cls)) | set(cls.parameters)
+        if kind is not None:
+            cls.kind = kind
+            KINDS[kind] = cls
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.__dict__ or name not in self._attributes:
+            raise AttributeError(f"{type(self).__name__} is immutable: use .replace({name}=...)")
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        self.__dict__[name] = value
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments that rebuild this object."""
+        return {name: getattr(self, name) for name in self.parameters}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed, checked like a new object."""
+        for name in changes.keys() - self.parameters.keys():
+            raise unknown_name(f"{type(self).__name__} argument", name, self.parameters)
+        return type(self)(**{**self.arguments(), **changes})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self.arguments())
+
+    @cached_property
+    def _key(self) -> Hashable:
+        return type(self), _hashable(self.arguments())
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self._key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Model) and self._key == other._key)
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={_brief(value)}"
+            for name, value in self.arguments().items()
+            if _hashable(value) != _hashable(self.parameters[name].default)
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _rebuild(cls: type[Model], arguments: dict[str, Any]) -> Model:
+    return cls(**arguments)
+
+
+def _hashable(value: Any) -> Hashable:
+    if isinstance(value, np.ndarray):
+        small = value.ndim == 1 and value.size <= 3 and not np.isnan(value).any()
+        return tuple(value.tolist()) if small else (value.shape, value.tobytes())
+    if isinstance(value, Mapping):
+        return tuple((key, _hashable(item)) for key, item in value.items())
+    if isinstance(value, tuple | list):
+        return tuple(map(_hashable, value))
+    return value
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        if value.ndim <= 1 and value.size <= 3:
+            return f"({', '.join(f'{x:.6g}' for x in value.flat)})"
+        return f"<{' x '.join(map(str, value.shape))} values>"
+    text = f"{value:.6g}" if isinstance(value, float) else repr(value)
+    if len(text) <= 40:
+        return text
+    if isinstance(value, tuple | Mapping):
+        return f"<{len(value)} item{'s' * (len(value) != 1)}>"
+    return f"<{type(value).__name__}>"
+
+
+def to_record(value: Any) -> Any:
+    """Models as nested dicts and lists with a `kind` each. Arrays stay arrays; None is left out."""
+    if isinstance(value, Model):
+        if KINDS.get(getattr(value, "kind", "")) is not type(value):
+            raise InputError(f"{type(value).__name__} cannot be stored: its class declares no kind")
+        return {"kind": value.kind, **to_record(value.arguments())}
+    if isinstance(value, Mapping):
+        return {key: to_record(item) for key, item in value.items() if item is not None}
+    if isinstance(value, tuple | list):
+        return [to_record(item) for item in value]
+    return value
+
+
+def from_record(record: Any) -> Any:
+    """The inverse of `to_record`. Only the classes in `KINDS` can be built."""
+    if isinstance(record, list):
+        return [from_record(item) for item in record]
+    if not isinstance(record, Mapping):
+        return record
+    arguments = {key: from_record(item) for key, item in record.items()}
+    if "kind" not in arguments:
+        return arguments
+    kind = arguments.pop("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise unknown_name("kind", kind, KINDS)
+    cls = KINDS[kind]
+    for name in arguments.keys() - cls.parameters.keys():
+        raise unknown_name(f"key of {kind}", name, cls.parameters)
+    for name, parameter in cls.parameters.items():
+        if parameter.default is parameter.empty and name not in arguments:
+            raise InputError(f"{kind} needs the key {name!r}")
+    return cls(**arguments)
