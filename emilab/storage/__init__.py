@@ -1,0 +1,1 @@
+"""Files: atomic writes, versioned HDF5 and the one table reader. Knows no model class."""
