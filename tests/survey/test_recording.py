@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from emilab import InputError
+from emilab.survey.recording import read_recording
+
+
+def read(tmp_path, text, channels=1, gates=2, **options):
+    (tmp_path / "s.csv").write_text(text, encoding="utf-8")
+    return read_recording(tmp_path / "s.csv", channels, gates, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "X,Y,Ch1,Ch2\n5,6,1,2",
+        "Gate 10,Northing,time,Easting,Gate 9\n2,6,12:00,5,1",
+        "x,y,216us,1266us,elevation\n5,6,1,2,99",
+        "x,y,ch1_raw,ch2_raw,ch1,ch2\n5,6,8,9,1,2",
+        "lon,lat,x_m,y_m,ch1 (mV),ch2 (mV)\n10,50,5,6,1,2",
+    ],
+)
+def test_columns_are_found_by_name(tmp_path, text):
+    recording = read(tmp_path, text)
+    assert recording.points.tolist() == [[5, 6]]
+    assert recording.values.tolist() == [[[1, 2]]]
+
+
+@pytest.mark.parametrize("header", ["rx1_g1,rx2_g1,rx1_g2,rx2_g2", "g1_c1,g1_c2,g2_c1,g2_c2"])
+def test_channels_come_before_gates(tmp_path, header):
+    assert read(tmp_path, f"x,y,{header}\n0,0,11,21,12,22", 2, 2).values.tolist() == [[[11, 12], [21, 22]]]
+
+
+def test_in_phase_and_quadrature_make_complex_data(tmp_path):
+    recording = read(tmp_path, "x,y,I90,Q90,I330,Q330\n0,0,1,2,3,4", is_complex=True)
+    assert recording.values.tolist() == [[[1 + 2j, 3 + 4j]]]
+
+
+def test_what_is_skipped_is_said(tmp_path):
+    recording = read(tmp_path, "line,x,y,z,ch1,ch2\nA,0,0,7,1,-9999\n,1,,7,1,2\n,2,0,7,1,2")
+    np.testing.assert_equal(recording.values[:, 0], [[1, np.nan], [1, 2]])
+    assert recording.lines.tolist() == ["A", "A"]
+    for words in ("not used: z", "dummy", "from line 3", "Missing values"):
+        assert words in " ".join(recording.notes)
+
+
+@pytest.mark.parametrize("header", ["Longitude,Latitude", "x (deg),y (deg)", "x,y"])
+def test_degrees_are_not_metres(tmp_path, header):
+    # At 45° a degree is 78 847 m of longitude and 111 132 m of latitude (WGS 84).
+    recording = read(
+        tmp_path,
+        f"{header},ch1,ch2\n179.999995,45,1,2\n-179.999995,45.00001,1,2"
+        + "".join(f"\n-179.999995,45.0000{k},1,2" for k in (2, 3, 4, 5, 6, 7, 8, 9, 91, 92, 93)),
+    )
+    np.testing.assert_allclose(recording.points[1] - recording.points[0], [0.78847, 1.11132], rtol=1e-4)
+    np.testing.assert_allclose(
+        recording.coordinates.to_file(recording.points[:1]), [[179.999995, 45]], rtol=1e-13
+    )
+
+
+def test_feet_are_not_metres(tmp_path):
+    recording = read(tmp_path, "x (ft),y_ft,ch1,ch2\n10,20,1,2")
+    np.testing.assert_allclose(recording.points, [[3.048, 6.096]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y,ch1,ch2,ch3\n0,0,1,2,3", "needs 2 numbered columns.*has 3"),
+        ("x,y,ch1,time\n0,0,1,2", "needs 2 numbered columns.*has 1"),
+        ("x,y,a1,a2,b1,b2\n0,0,1,2,3,4", "could be a1, a2 or b1, b2"),
+        ("x,y,ch1,Ch1\n0,0,1,2", "same name"),
+        ("x,y,ch1,ch2\n0,,1,2", "no row with both"),
+        ("lon,lat,ch1,ch2\n10,4530.12,1,2", "line 2, column 'lat'.*decimal degrees"),
+        ("x (ft),y (m),ch1,ch2\n0,0,1,2", "different units"),
+        ("x (yd),y (yd),ch1,ch2\n0,0,1,2", "'yd'"),
+    ],
+)
+def test_a_table_that_cannot_be_used_says_why(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
