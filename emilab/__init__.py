@@ -1,6 +1,8 @@
-"""A laboratory for electromagnetic-induction sensing of buried metal."""
+"""A laboratory for electromagnetic-induction sensing of buried metal.
 
-from emilab.base.errors import InputError, InputWarning
-from emilab.base.version import __version__
+The public names are listed in `__init__.pyi`. Each is imported on first use, so starting is quick.
+"""
 
-__all__ = ["InputError", "InputWarning", "__version__"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -129,3 +129,11 @@ def generator(seed: Any) -> np.random.Generator:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(f"seed must be a whole number, zero or above, not {reprlib.repr(seed)}") from None
+
+
+def broadcastable(name: str, values: Values, shape: tuple[int, int, int]) -> None:
+    """Refuse `values` unless they broadcast against data of `shape`."""
+    if values.ndim > 3 or any(n not in (1, m) for n, m in zip(values.shape[::-1], shape[::-1], strict=False)):
+        raise InputError(
+            f"{name} must broadcast against (sites, channels, gates) = {shape}, not {values.shape}"
+        )

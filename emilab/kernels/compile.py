@@ -1,0 +1,30 @@
+"""How kernels are compiled and cached."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+from zlib import crc32
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered and fused, but NaN and infinity keep their meaning: a wire's own field is NaN.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "nogil": True}
+_SOURCES = crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk where a folder is writable."""
+    # Numba watches only the file that defines a function. With every kernel file's checksum in the
+    # cache name, a caller is also compiled again when a function that it calls changes.
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[return-value]
+    except RuntimeError:
+        return numba.njit(**_OPTIONS)(function)  # type: ignore[return-value]
+
+
+def inline(function: Function) -> Function:
+    """A scalar piece that is compiled into its callers, so that their loops can be vectorised."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[return-value]

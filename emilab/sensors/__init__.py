@@ -1,0 +1,1 @@
+"""Coils, waveforms, sampling, arrays and instrument presets."""

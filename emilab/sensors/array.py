@@ -1,0 +1,108 @@
+"""An instrument: transmitters, receivers and how they are read."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emilab.base import checks
+from emilab.base.arrays import Floats, Ints
+from emilab.base.errors import InputError
+from emilab.base.model import Model
+from emilab.kernels.fields import Wiring
+from emilab.sensors.coils import Coil, wiring
+from emilab.sensors.sampling import Sampling
+
+
+class SensorArray(Model, kind="array"):
+    """Coils in the array's own frame, where +x is forward and +z is up.
+
+    `current` is in amperes. `pairs` lists the (transmitter, receiver) indices that are recorded,
+    one a channel and in that order; by default all are, transmitter-major. `height` is that of the
+    array's origin above the ground, in metres. `noise_floor` is the instrument's typical noise in
+    the data's unit, at 1 ms or 1 kHz, and it varies as time or frequency to the power `noise_exponent`.
+    `notes` says where the values come from.
+    """
+
+    pairs: Ints
+
+    def __init__(
+        self,
+        transmitters: Coil | Iterable[Coil],
+        receivers: Coil | Iterable[Coil],
+        sampling: Sampling,
+        current: float = 1.0,
+        pairs: ArrayLike | None = None,
+        height: float = 0.0,
+        *,
+        name: str = "",
+        noise_floor: float | None = None,
+        noise_exponent: float = 0.0,
+        notes: str = "",
+    ) -> None:
+        self.transmitters = checks.instances("transmitters", transmitters, Coil)
+        self.receivers = checks.instances("receivers", receivers, Coil)
+        self.sampling = checks.instance("sampling", sampling, Sampling)
+        self.current = checks.number("current", current)
+        if self.current == 0:
+            raise InputError("current must not be zero")
+        self.pairs = self._all_pairs() if pairs is None else self._checked(pairs)
+        self.height = checks.non_negative("height", height)
+        self.name = checks.instance("name", name, str)
+        self.noise_floor = None if noise_floor is None else checks.positive("noise_floor", noise_floor)
+        self.noise_exponent = checks.number("noise_exponent", noise_exponent)
+        self.notes = checks.instance("notes", notes, str)
+
+    @staticmethod
+    def preset(name: str) -> "SensorArray":
+        """A published instrument by name. Its `notes` say which values are assumed."""
+        from emilab.sensors.presets import preset
+
+        return preset(name)
+
+    @property
+    def channels(self) -> int:
+        """The number of recorded pairs."""
+        return len(self.pairs)
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        """The kernels' table of the transmitters, then the receivers."""
+        return wiring(self.transmitters + self.receivers)
+
+    @cached_property
+    def outline(self) -> Floats:
+        """Points (n, 3) that trace every coil, for sizing searches and views."""
+        coils = self.transmitters + self.receivers
+        points = np.concatenate([path for coil in coils for path in [*coil.wires(), coil.center[None]]])
+        points.flags.writeable = False
+        return points
+
+    def arguments(self) -> dict[str, object]:
+        # "All pairs" stays so when `replace` changes the number of coils.
+        complete = np.array_equal(self.pairs, self._all_pairs())
+        return {**super().arguments(), "pairs": None if complete else self.pairs}
+
+    def _all_pairs(self) -> Ints:
+        return np.indices((len(self.transmitters), len(self.receivers))).reshape(2, -1).T.copy()
+
+    def _checked(self, pairs: ArrayLike) -> Ints:
+        given = checks.floats("pairs", pairs, (None, 2))
+        limits = len(self.transmitters), len(self.receivers)
+        wrong = ((given != np.round(given)) | (given < 0) | (given >= limits)).any(axis=1)
+        if wrong.any():
+            raise InputError(
+                f"pairs[{np.argmax(wrong)}] is {given[wrong][0].tolist()}, but must be a transmitter from 0 to "
+                f"{limits[0] - 1} and a receiver from 0 to {limits[1] - 1}"
+            )
+        if not len(given) or len(np.unique(given, axis=0)) < len(given):
+            raise InputError("pairs must hold at least one pair, and none twice")
+        return given.astype(np.int64)
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return (
+            f"SensorArray({name}{len(self.transmitters)} transmitters, {len(self.receivers)} receivers, "
+            f"{self.channels} channels, {len(self.sampling)} gates)"
+        )

@@ -1,0 +1,205 @@
+"""Coils of thin wire, with their exact fields."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emilab.base import checks
+from emilab.base.arrays import Floats, Ints
+from emilab.base.errors import InputError
+from emilab.base.model import Model
+from emilab.base.orientation import frame, roll_of
+from emilab.kernels.fields import CIRCLE, POINT, SEGMENT, Wiring, fields
+
+ORIGIN, UP = (0.0, 0.0, 0.0), (0.0, 0.0, 1.0)
+
+
+class Coil(Model):
+    """A closed winding. By reciprocity the same field describes it as transmitter and as receiver."""
+
+    #: The coil's middle in metres, and the unit direction of its moment.
+    center: Floats
+    normal: Floats
+
+    def field(self, points: ArrayLike) -> Floats:
+        """H per ampere in 1/m, turns included, at `points` (..., 3). On the wire itself it is NaN."""
+        at = checks.floats("points", points, (..., 3))
+        return fields(self._wiring, at.reshape(-1, 3))[0].T.reshape(at.shape)
+
+    def gradient(self, points: ArrayLike) -> Floats:
+        """The field's gradient (..., 3, 3) in 1/m², with [..., i, j] = dh_i/dx_j."""
+        at = checks.floats("points", points, (..., 3))
+        return fields(self._wiring, at.reshape(-1, 3), gradient=True)[0, 3:].T.reshape(*at.shape, 3)
+
+    def moved(self, offset: ArrayLike = ORIGIN, rotation: ArrayLike | None = None) -> Self:
+        """A copy turned about the origin by the matrix `rotation`, then shifted by `offset`."""
+        matrix = np.eye(3) if rotation is None else checks.floats("rotation", rotation, (3, 3))
+        if not (np.allclose(matrix @ matrix.T, np.eye(3), atol=1e-9) and np.linalg.det(matrix) > 0):
+            raise InputError("rotation must be a rotation matrix")
+        return self._moved(checks.floats("offset", offset, (3,)), matrix)
+
+    def wires(self) -> list[Floats]:
+        """Closed paths (n, 3) that trace the winding, for drawing. A point coil has none."""
+        return []
+
+    def elements(self) -> tuple[Floats, Ints]:
+        """The coil's rows and kinds in a `Wiring` table."""
+        raise TypeError("Coil is a base class: use RectangularCoil, CircularCoil or another subclass")
+
+    @cached_property
+    def moment(self) -> Floats:
+        """Area times turns, as a vector in m²: the dipole moment per ampere."""
+        rows, kinds = self.elements()
+        points, vectors, radii, weights = rows[:, :3] - rows[0, :3], rows[:, 3:6], rows[:, 6:7], rows[:, 7]
+        kind = kinds[:, None]
+        areas = np.where(kind == CIRCLE, np.pi * radii**2, 1) * vectors
+        moment = weights @ np.where(kind == SEGMENT, np.cross(points, vectors) / 2, areas)
+        moment.flags.writeable = False
+        return moment
+
+    def _moved(self, offset: Floats, rotation: Floats) -> Self:
+        return self.replace(center=rotation @ self.center + offset, normal=rotation @ self.normal)
+
+    @cached_property
+    def _wiring(self) -> Wiring:
+        return wiring([self])
+
+
+def wiring(coils: Sequence[Coil]) -> Wiring:
+    """The kernels' table for several coils."""
+    rows, kinds = zip(*(coil.elements() for coil in coils), strict=True)
+    return Wiring(np.concatenate(rows), np.concatenate(kinds), np.cumsum([0, *map(len, kinds)]))
+
+
+def _turns(turns: float) -> float:
+    if checks.number("turns", turns) == 0:
+        raise InputError("turns must not be zero")
+    return float(turns)
+
+
+def _segments(vertices: Floats, turns: float) -> tuple[Floats, Ints]:
+    runs = np.roll(vertices, -1, axis=0) - vertices
+    rows = np.column_stack([vertices, runs, np.tile([0, turns], (len(runs), 1))])[runs.any(axis=1)]
+    return rows, np.full(len(rows), SEGMENT)
+
+
+class RectangularCoil(Coil, kind="rectangular"):
+    """A rectangle with sides `size` in metres (one number for a square), the first along the first
+    transverse axis of `normal` and `roll`. Negative `turns` reverse the winding."""
+
+    size: Floats
+
+    def __init__(
+        self,
+        size: ArrayLike,
+        center: ArrayLike = ORIGIN,
+        normal: ArrayLike = UP,
+        turns: float = 1,
+        roll: float = 0,
+    ) -> None:
+        sides = checks.numbers("size", size)
+        self.size = checks.all_positive(
+            "size", checks.floats("size", sides if sides.ndim else [sides] * 2, (2,))
+        )
+        self.center = checks.floats("center", center, (3,))
+        self.normal = checks.direction("normal", normal)
+        self.turns = _turns(turns)
+        self.roll = checks.number("roll", roll)
+
+    @property
+    def vertices(self) -> Floats:
+        """The corners (4, 3), anticlockwise about the normal."""
+        corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * self.size / 2
+        return self.center + corners @ frame(self.normal, self.roll)[:, :2].T
+
+    def elements(self) -> tuple[Floats, Ints]:
+        return _segments(self.vertices, self.turns)
+
+    def wires(self) -> list[Floats]:
+        return [self.vertices[[0, 1, 2, 3, 0]]]
+
+    def _moved(self, offset: Floats, rotation: Floats) -> Self:
+        first, _, normal = (rotation @ frame(self.normal, self.roll)).T
+        return self.replace(
+            center=rotation @ self.center + offset, normal=normal, roll=roll_of(normal, first)
+        )
+
+
+class CircularCoil(Coil, kind="circular"):
+    """A circle of `radius` metres, wound anticlockwise about `normal`. Negative `turns` reverse it."""
+
+    def __init__(
+        self, radius: float, center: ArrayLike = ORIGIN, normal: ArrayLike = UP, turns: float = 1
+    ) -> None:
+        self.radius = checks.positive("radius", radius)
+        self.center = checks.floats("center", center, (3,))
+        self.normal = checks.direction("normal", normal)
+        self.turns = _turns(turns)
+
+    def elements(self) -> tuple[Floats, Ints]:
+        return np.array([[*self.center, *self.normal, self.radius, self.turns]]), np.array([CIRCLE])
+
+    def wires(self) -> list[Floats]:
+        angles = np.linspace(0, 2 * np.pi, 73)
+        circle = self.radius * np.column_stack([np.cos(angles), np.sin(angles)])
+        return [self.center + circle @ frame(self.normal)[:, :2].T]
+
+
+class PointCoil(Coil, kind="point"):
+    """A coil small enough to be a dipole. `area` is in m², turns included."""
+
+    def __init__(self, area: float, center: ArrayLike = ORIGIN, normal: ArrayLike = UP) -> None:
+        self.area = checks.positive("area", area)
+        self.center = checks.floats("center", center, (3,))
+        self.normal = checks.direction("normal", normal)
+
+    def elements(self) -> tuple[Floats, Ints]:
+        return np.array([[*self.center, *self.normal, 0, self.area]]), np.array([POINT])
+
+
+class PolygonCoil(Coil, kind="polygon"):
+    """Straight wires through `vertices` (n, 3), closed implicitly. It need not be flat."""
+
+    def __init__(self, vertices: ArrayLike, turns: float = 1) -> None:
+        self.vertices = checks.floats("vertices", vertices, (None, 3))
+        self.turns = _turns(turns)
+        corners = np.unique(self.vertices, axis=0)
+        if len(corners) < 3 or np.linalg.matrix_rank(corners - corners[0]) < 2:
+            raise InputError("vertices must hold at least three points that are not on one line")
+        self.center = corners.mean(axis=0)
+        # The lobes of a figure of eight cancel, so its plane has to say which way it faces.
+        cancels = np.linalg.norm(self.moment / self.turns) < 1e-9 * np.square(corners - self.center).max()
+        facing = np.linalg.svd(corners - self.center, full_matrices=False)[2][2] if cancels else self.moment
+        self.normal = facing / np.linalg.norm(facing)
+
+    def elements(self) -> tuple[Floats, Ints]:
+        return _segments(self.vertices, self.turns)
+
+    def wires(self) -> list[Floats]:
+        return [np.concatenate([self.vertices, self.vertices[:1]])]
+
+    def _moved(self, offset: Floats, rotation: Floats) -> Self:
+        return self.replace(vertices=self.vertices @ rotation.T + offset)
+
+
+class CompositeCoil(Coil, kind="composite"):
+    """Several coils in series, such as a transmitter with its bucking coil, or a gradiometer."""
+
+    def __init__(self, coils: Iterable[Coil]) -> None:
+        self.coils = checks.instances("coils", coils, Coil)
+        self.center = np.mean([coil.center for coil in self.coils], axis=0)
+        net = float(np.linalg.norm(self.moment))
+        cancels = net <= 1e-9 * np.linalg.norm(self.coils[0].moment)
+        self.normal = self.coils[0].normal if cancels else self.moment / net
+
+    def elements(self) -> tuple[Floats, Ints]:
+        return wiring(self.coils)[:2]
+
+    def wires(self) -> list[Floats]:
+        return [wire for coil in self.coils for wire in coil.wires()]
+
+    def _moved(self, offset: Floats, rotation: Floats) -> Self:
+        return self.replace(coils=[coil._moved(offset, rotation) for coil in self.coils])

@@ -1,0 +1,104 @@
+"""When, or at which frequencies, an instrument listens."""
+
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exprel
+
+from emilab.base import checks
+from emilab.base.arrays import Floats, Values
+from emilab.base.errors import InputError
+from emilab.base.model import Model
+from emilab.sensors.waveform import Waveform
+
+
+class Sampling(Model):
+    """Time gates or frequencies. Either kind of sample is called a gate."""
+
+    data_unit: ClassVar[str]
+    polarizability_unit: ClassVar[str]
+    #: Gate centres in seconds, or frequencies in hertz.
+    values: Floats
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def pole_response(self, rates: Floats) -> Values:
+        """P (poles, gates) of poles with unit amplitude and the given rates in 1/s."""
+        raise TypeError("Sampling is a base class: use TimeGates or Frequencies")
+
+
+class TimeGates(Sampling, kind="time_gates"):
+    """Gates that average over `centers` ± `widths` / 2, in seconds after the end of turn-off.
+
+    By default they are instants after an ideal step-off.
+    """
+
+    data_unit, polarizability_unit = "V", "m³/s"
+    widths: Floats | None
+
+    def __init__(
+        self, centers: ArrayLike, widths: ArrayLike | None = None, waveform: Waveform | None = None
+    ) -> None:
+        self.centers = checks.all_positive("centers", checks.series("centers", centers), or_zero=True)
+        self.values = self.centers
+        if widths is not None:
+            spans = checks.numbers("widths", widths)
+            spans = checks.floats("widths", spans if spans.ndim else np.full(len(self), spans), (len(self),))
+            widths = checks.all_positive("widths", spans, or_zero=True)
+        self.widths = widths
+        self.waveform = None if waveform is None else checks.instance("waveform", waveform, Waveform)
+        starts, ends = self.edges
+        if (starts < 0).any():
+            raise InputError(
+                f"widths: gate {np.argmin(starts)} starts at {starts.min():g} s, before turn-off ends"
+            )
+        if waveform is not None and ends.max() > waveform.off_time * (1 + 1e-12):
+            raise InputError(
+                f"centers: gate {np.argmax(ends)} ends at {ends.max():g} s, "
+                f"after the next pulse starts at {waveform.off_time:g} s"
+            )
+
+    @classmethod
+    def logarithmic(cls, first: float, last: float, count: int, waveform: Waveform | None = None) -> Self:
+        """`count` instants, evenly spaced in log time from `first` to `last` seconds."""
+        return cls(_log_spaced(first, last, count), waveform=waveform)
+
+    @cached_property
+    def edges(self) -> Floats:
+        """The gates' starts and ends, (2, gates) in seconds."""
+        half = 0 if self.widths is None else self.widths / 2
+        edges = np.array([self.centers - half, self.centers + half])
+        edges.flags.writeable = False
+        return edges
+
+    def pole_response(self, rates: Floats) -> Floats:
+        strength = rates if self.waveform is None else rates * self.waveform.excitation(rates)
+        response = strength[:, None] * np.exp(-np.outer(rates, self.edges[0]))
+        return response if self.widths is None else response * exprel(-np.outer(rates, self.widths))
+
+
+class Frequencies(Sampling, kind="frequencies"):
+    """Steady frequencies in hertz, with the time factor exp(+iωt)."""
+
+    data_unit, polarizability_unit = "Wb", "m³"
+
+    def __init__(self, hertz: ArrayLike) -> None:
+        self.hertz = checks.all_positive("hertz", checks.series("hertz", hertz), or_zero=True)
+        self.values = self.hertz
+
+    @classmethod
+    def logarithmic(cls, first: float, last: float, count: int) -> Self:
+        """`count` frequencies, evenly spaced in log frequency from `first` to `last` hertz."""
+        return cls(_log_spaced(first, last, count))
+
+    def pole_response(self, rates: Floats) -> Values:
+        s = 2j * np.pi * self.hertz
+        return -s / (s + rates[:, None])
+
+
+def _log_spaced(first: float, last: float, count: int) -> Floats:
+    ends = checks.positive("first", first), checks.positive("last", last)
+    return np.geomspace(*ends, checks.count("count", count, most=100_000))

@@ -1,0 +1,1 @@
+"""Scenes, sites, noise and soundings, and the processing of field surveys."""

@@ -1,0 +1,138 @@
+"""An array over buried objects: the forward model."""
+
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emilab.base import checks
+from emilab.base.arrays import Floats, Values
+from emilab.base.errors import InputError, InputWarning
+from emilab.base.model import Model
+from emilab.sensors.array import SensorArray
+from emilab.sensors.sampling import TimeGates
+from emilab.survey.geometry import place
+from emilab.survey.noise import Noise, PositioningError
+from emilab.survey.sites import Sites, as_sites
+from emilab.survey.sounding import Sounding
+from emilab.targets.target import MultiTarget, Target
+
+
+class Jacobian(NamedTuple):
+    """Derivatives of the dipole model's data, for each object."""
+
+    #: (sites, channels, gates, objects, 3): per metre along x, y and z.
+    position: Values
+    #: (sites, channels, gates, objects, 3): per radian of a turn about x, y and z through the object.
+    orientation: Values
+    #: (sites, channels, objects, 3): per unit of each principal polarizability, at the datum's own gate.
+    principal: Floats
+    #: (sites, channels, objects, 6): likewise per tensor element xx, yy, zz, xy, yz, xz.
+    tensor: Floats
+
+
+class Scene(Model, kind="scene"):
+    """An `array` at its true `sites` over a `target`, with the errors that a measurement adds."""
+
+    target: Target
+    sites: Sites
+
+    def __init__(
+        self,
+        array: SensorArray,
+        target: Target | Iterable[Target],
+        sites: Sites | ArrayLike | None = None,
+        noise: Noise | None = None,
+        positioning: PositioningError | None = None,
+    ) -> None:
+        self.array = checks.instance("array", array, SensorArray)
+        several = isinstance(target, list | tuple)
+        self.target = checks.instance("target", MultiTarget(target) if several else target, Target)  # type: ignore[arg-type]
+        self.sites = as_sites(sites, array)
+        self.noise = Noise() if noise is None else checks.instance("noise", noise, Noise)
+        self.positioning = (
+            None if positioning is None else checks.instance("positioning", positioning, PositioningError)
+        )
+        for index, (_, _, z) in enumerate(self.target.positions):
+            if z > 0:
+                message = f"target {index} is above the ground, at z = {z:g} m; a depth d is z = -d"
+                warnings.warn(message, InputWarning, stacklevel=2)
+        if self.sites.positions[:, 2].min() < 0:
+            warnings.warn(
+                "sites: the array is below the ground, which is at z = 0", InputWarning, stacklevel=2
+            )
+
+    def predict(self) -> Values:
+        """Clean data (sites, channels, gates): volts for time gates, complex webers for frequencies."""
+        return self._clean.copy()
+
+    def jacobian(self) -> Jacobian:
+        """The derivatives of the data by each object's position, orientation and polarizability."""
+        geometry, count = place(self.array, self.sites), len(self.target.members)
+        columns = geometry.principal_columns(self.target.positions, self._axes, slopes=True)
+        rows = self._shape[:2]
+        slopes = np.einsum("kpar,kag->rgkp", self._finite(columns)[:, 1:], self._principal, optimize=True)
+        slopes = slopes.reshape(*self._shape, count, 6)
+        tensor = (
+            geometry.tensor_columns(self.target.positions)[:, 0].transpose(2, 0, 1).reshape(*rows, count, 6)
+        )
+        return Jacobian(
+            slopes[..., :3],
+            slopes[..., 3:],
+            columns[:, 0].transpose(2, 0, 1).reshape(*rows, count, 3),
+            tensor,
+        )
+
+    def measure(self, seed: Any = 0, *, raw: bool = False) -> Sounding:
+        """One noisy sounding. The data come from the true poses; the sounding carries the recorded ones.
+
+        The mean background is taken off unless `raw`. The relative part of `sigma` is worked out
+        from the noisy data, as in the field, so that it gives no truth away.
+        """
+        random = checks.generator(seed)
+        data = self.noise.added(self.array, self.sites, self._clean, random)
+        sigma = self.noise.sigma(self.array, self.sites, data)
+        if not sigma.all():  # noise-free data are still known only to rounding
+            sigma = np.maximum(sigma, np.maximum(1e-8 * abs(data).max(axis=(0, 1)), 1e-100))
+        if raw:
+            data += self.noise.background_for(self.array, self.sites)
+        recorded = self.sites if self.positioning is None else self.positioning.record(self.sites, random)
+        return Sounding(self.array, data, sigma, recorded)
+
+    def arguments(self) -> dict[str, Any]:
+        # The default site follows the array's height when `replace` changes the array.
+        default = self.sites == as_sites(None, self.array)
+        return {**super().arguments(), "sites": None if default else self.sites}
+
+    @property
+    def _shape(self) -> tuple[int, int, int]:
+        return len(self.sites), self.array.channels, len(self.array.sampling)
+
+    @property
+    def _axes(self) -> Floats:
+        return np.array([member.axes for member in self.target.members]).reshape(-1, 3, 3)
+
+    @property
+    def _principal(self) -> Values:
+        kind = float if isinstance(self.array.sampling, TimeGates) else complex
+        return self.target.principal(self.array.sampling).reshape(-1, 3, self._shape[2]).astype(kind)
+
+    @cached_property
+    def _clean(self) -> Values:
+        columns = self._finite(
+            place(self.array, self.sites).principal_columns(self.target.positions, self._axes)
+        )
+        data = columns.reshape(-1, columns.shape[-1]).T @ self._principal.reshape(-1, self._shape[2])
+        return data.reshape(self._shape)
+
+    @staticmethod
+    def _finite(columns: Floats) -> Floats:
+        touching = ~np.isfinite(columns).all(axis=(1, 2, 3))
+        if touching.any():
+            raise InputError(
+                f"target {np.argmax(touching)} lies on a coil's wire, where the field is infinite"
+            )
+        return columns

@@ -1,0 +1,1 @@
+"""Buried objects, their materials and their decay laws."""

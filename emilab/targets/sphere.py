@@ -1,0 +1,62 @@
+"""The exact response of a conducting, permeable sphere."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ive
+
+from emilab.base import checks
+from emilab.base.arrays import MU0, Floats, Values
+from emilab.base.errors import InputError
+from emilab.sensors.coils import ORIGIN, UP
+from emilab.sensors.sampling import Sampling, TimeGates
+from emilab.targets.decay import Poles
+from emilab.targets.materials import Material, metal
+from emilab.targets.target import Body
+
+_MOST_POLES = 2_000_000
+
+
+class Sphere(Body, kind="sphere"):
+    """A solid sphere of `radius` metres. `material` is a `Material` or a metal's name."""
+
+    def __init__(
+        self, radius: float, material: Material | str, position: ArrayLike = ORIGIN, *, name: str = ""
+    ) -> None:
+        self.radius = checks.positive("radius", radius)
+        self.material = metal(material)
+        self._place(position, name, np.array(UP))
+
+    def principal(self, sampling: Sampling) -> Values:
+        checks.instance("sampling", sampling, Sampling)
+        return np.tile(_response(self.radius, self.material, sampling), (3, 1))
+
+
+@lru_cache(maxsize=256)
+def _response(radius: float, material: Material, sampling: Sampling) -> Values:
+    mu = material.permeability
+    diffusion_time = MU0 * mu * material.conductivity * radius**2
+    if not isinstance(sampling, TimeGates):
+        # Written with a ratio of Bessel functions, which neither cancels at low frequency nor overflows at high.
+        k = np.sqrt(2j * np.pi * np.maximum(sampling.values * diffusion_time, 1e-100))
+        eddy = k * ive(2.5, k) / ive(1.5, k)
+        return 2 * np.pi * radius**3 * (2 * (mu - 1) - eddy) / (mu + 2 + eddy)
+
+    # Poles beyond these have fallen by exp(-40) at the first gate.
+    earliest = float(sampling.edges.min())
+    if 40 * diffusion_time > earliest * (np.pi * _MOST_POLES) ** 2:
+        raise InputError(
+            f"a gate starts at {earliest:g} s, too early for a sphere, whose decay is infinite at t = 0"
+        )
+    roots = _roots(mu, 3 + int(np.sqrt(40 * diffusion_time / earliest) / np.pi))
+    amplitudes = 12 * np.pi * radius**3 * mu / ((mu + 2) * (mu - 1) + roots**2)
+    return Poles(roots**2 / diffusion_time, amplitudes).sample(sampling)
+
+
+def _roots(mu: float, count: int) -> Floats:
+    """The first positive roots of tan ξ = (µr - 1) ξ / (µr - 1 + ξ²), by a contracting iteration."""
+    roots = multiples = np.pi * np.arange(1.0, count + 1)
+    for _ in range(24):
+        roots = multiples + np.arctan((mu - 1) * roots / (mu - 1 + roots**2))
+    return roots

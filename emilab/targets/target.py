@@ -1,0 +1,96 @@
+"""What every buried object offers, the plain dipole, and groups of objects."""
+
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emilab.base import checks
+from emilab.base.arrays import Floats, Values
+from emilab.base.errors import InputError
+from emilab.base.model import Model
+from emilab.base.orientation import frame
+from emilab.sensors.coils import ORIGIN, UP
+from emilab.sensors.sampling import Sampling
+from emilab.targets.decay import DecayLaw
+
+
+class Target(Model):
+    """One object or several."""
+
+    @property
+    def members(self) -> tuple["Body", ...]:
+        """The single objects, in order."""
+        raise TypeError("Target is a base class: use Sphere, Dipole, MultiTarget or another subclass")
+
+    @property
+    def positions(self) -> Floats:
+        """The members' positions, (objects, 3) in metres."""
+        return np.array([member.position for member in self.members]).reshape(-1, 3)
+
+    def principal(self, sampling: Sampling) -> Values:
+        """Principal polarizabilities: (3, gates) for one object, (objects, 3, gates) for a `MultiTarget`."""
+        gates = len(checks.instance("sampling", sampling, Sampling))
+        return np.array([member.principal(sampling) for member in self.members]).reshape(-1, 3, gates)
+
+
+class Body(Target):
+    """A single object at `position`. Its `name` only labels it."""
+
+    position: Floats
+    name: str
+    #: The principal directions as columns, in the order of `principal`.
+    axes: Floats
+
+    def _place(self, position: ArrayLike, name: str, axis: Floats, roll: float = 0.0) -> None:
+        self.position = checks.floats("position", position, (3,))
+        self.name = checks.instance("name", name, str)
+        self.axes = frame(axis, roll)[:, [2, 0, 1]].copy()
+
+    @property
+    def members(self) -> tuple[Self]:
+        return (self,)
+
+    def principal(self, sampling: Sampling) -> Values:
+        raise TypeError("Body is a base class: use Sphere, Dipole or another subclass")
+
+    def tensor(self, sampling: Sampling) -> Values:
+        """The polarizability tensor in the ground's frame, (gates, 3, 3)."""
+        return np.einsum("ik,kg,jk->gij", self.axes, self.principal(sampling), self.axes)
+
+
+class Dipole(Body, kind="dipole"):
+    """A point object with three decay `laws`: along `axis`, then its two transverse axes."""
+
+    def __init__(
+        self,
+        laws: Iterable[DecayLaw],
+        position: ArrayLike = ORIGIN,
+        axis: ArrayLike = UP,
+        roll: float = 0,
+        *,
+        name: str = "",
+    ) -> None:
+        self.laws = checks.instances("laws", laws, DecayLaw)
+        if len(self.laws) != 3:
+            raise InputError(
+                f"laws must hold three decay laws, the first along the axis, not {len(self.laws)}"
+            )
+        self.axis = checks.direction("axis", axis)
+        self.roll = checks.number("roll", roll)
+        self._place(position, name, self.axis, self.roll)
+
+    def principal(self, sampling: Sampling) -> Values:
+        return np.array([law.sample(sampling) for law in self.laws])
+
+
+class MultiTarget(Target, kind="multi"):
+    """Several objects, whose responses add. With none it is empty ground."""
+
+    def __init__(self, targets: Iterable[Target]) -> None:
+        self.targets = checks.instances("targets", targets, Target, allow_empty=True)
+
+    @property
+    def members(self) -> tuple[Body, ...]:
+        return tuple(member for target in self.targets for member in target.members)
