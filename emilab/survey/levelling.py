@@ -20,8 +20,8 @@ def level(values: Values, points: Floats, runs: Ints, width: float) -> tuple[Val
     """The data less their background, and the noise (channels, gates) away from anomalies.
 
     `values` (stations, channels, gates) lie at `points` (stations, 2) in the order travelled, and each
-    run has its own background. `width` is that of an anomaly, in metres. The background is a smoothing
-    spline (Eilers 2003, "A perfect smoother") whose weights fall wherever the data depart from it.
+    run has its own background. `width` is that of an anomaly, in metres. The background is a Whittaker
+    smoother whose weights fall wherever the data depart from it.
     """
     shape = values.shape
     flat = values.reshape(len(values), -1)

@@ -1,0 +1,60 @@
+"""Inverting one anomaly of a survey."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from emilab import inversion
+from emilab.base.arrays import Floats, Ints
+from emilab.inversion.fit import Fit
+from emilab.study.position_spread import error_scale, position_spread
+from emilab.survey.sounding import Sounding
+from emilab.survey.track import stretches
+
+#: What errors of position, tilt and the dipole model add to a datum's sigma, as a share of the signal.
+RELATIVE_ERROR = 0.05
+#: The fall in χ², after `error_scale`, that one more object must bring.
+EVIDENCE = 40.0
+#: The greatest depth searched, m.
+MAX_DEPTH = 2.0
+
+
+def cut_out(sounding: Sounding, stations: Ints) -> Sounding:
+    """The survey's `stations`, in the order travelled, with the relative error added to their sigma."""
+    data = sounding.data[stations]
+    size = np.abs(np.nan_to_num(data))
+    # A slight shift makes a large error where the signal crosses zero, so neighbours set the size too.
+    for part in stretches(
+        stations - np.arange(len(stations)) + len(sounding.data) * sounding.sites.lines[stations]
+    ):
+        size[part] = maximum_filter1d(size[part], 3, axis=0)
+    sigma = np.hypot(sounding.sigma[stations], RELATIVE_ERROR * size)
+    return Sounding(sounding.array, data, sigma, sounding.sites[stations])
+
+
+def fit_anomaly(
+    sounding: Sounding, center: Floats, reach: float, width: float, max_objects: int, seed: int
+) -> Fit:
+    """The fewest objects, within `reach` metres of `center` (2,), that the data call for.
+
+    `width` is that of an anomaly. Position covariances allow for correlated errors and other minima.
+    """
+    region = np.append(center - reach, -MAX_DEPTH), np.append(center + reach, 0)
+    count = np.isfinite(sounding.data).sum() * (2 if np.iscomplexobj(sounding.data) else 1)
+    costs: list[float] = []
+    for objects in range(1, max_objects + 1):
+        trial = inversion.invert(sounding, objects, seed=seed, region=region)
+        trial_scale = error_scale(sounding, trial.predicted, width / 2)
+        cost = float(np.nansum(np.abs((sounding.data - trial.predicted) / sounding.sigma) ** 2))
+        if all(before - cost > EVIDENCE * trial_scale * (objects - n) for n, before in enumerate(costs, 1)):
+            fit, scale = trial, trial_scale
+        costs.append(cost)
+        # Going on cannot pay once the residual is noise, or when the unknowns would rival the data.
+        if trial_scale < 1.5 or count < 2 * (objects + 1) * (6 + 3 * sounding.data.shape[-1]):
+            break
+
+    random = np.random.default_rng(seed)
+    widened = []
+    for index, found in enumerate(fit.objects):
+        spread = position_spread(sounding, fit.predicted, fit.positions, index, scale, width, random)
+        widened.append(found.replace(position_covariance=spread))
+    return fit.replace(objects=widened)

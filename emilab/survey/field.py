@@ -1,0 +1,90 @@
+"""A field survey, made ready for inversion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emilab.base import checks
+from emilab.base.arrays import Floats, Values
+from emilab.base.errors import InputError
+from emilab.sensors.array import SensorArray
+from emilab.sensors.sampling import TimeGates
+from emilab.storage.atomic import PathLike
+from emilab.survey.coordinates import Coordinates
+from emilab.survey.footprint import footprint_of
+from emilab.survey.levelling import level
+from emilab.survey.recording import read_recording
+from emilab.survey.sites import Sites
+from emilab.survey.sounding import Sounding
+from emilab.survey.track import follow_track, station_means
+
+#: Fewer stations than this cannot show both a background and its noise.
+LEAST_STATIONS = 20
+
+
+@dataclass(frozen=True, repr=False)
+class Survey:
+    """Levelled data along a track.
+
+    `sounding` has a site for each station, in metres and in the order travelled, and the estimated noise
+    as its sigma; its `sites.lines` number the unbroken runs. `lines` (sites,) are the file's own labels
+    and `background` is what levelling took off the data. `coordinates` leads back to the file's x and y.
+    """
+
+    sounding: Sounding
+    lines: Values
+    background: Values
+    coordinates: Coordinates
+    notes: list[str]
+    source: str
+
+    @property
+    def headings(self) -> Floats:
+        """The direction of travel at each site, in radians from +x towards +y."""
+        forward = self.sounding.sites.matrices[:, :, 0]
+        return np.arctan2(forward[:, 1], forward[:, 0])
+
+    def __repr__(self) -> str:
+        return f"Survey({self.source!r}, {len(self.lines)} stations, {len(set(self.lines))} lines)"
+
+
+def read_survey(path: PathLike, array: SensorArray | str) -> Survey:
+    """Read a table of positions and gate values, take headings from the track, and level the data.
+
+    `array` is the instrument, or a preset's name. It is taken to be level, at its own height, with its
+    origin at the recorded position and +x along the track.
+    """
+    array = (
+        SensorArray.preset(array) if isinstance(array, str) else checks.instance("array", array, SensorArray)
+    )
+    is_complex = not isinstance(array.sampling, TimeGates)
+    recording = read_recording(path, array.channels, len(array.sampling), is_complex=is_complex)
+    track = follow_track(recording.points, recording.lines)
+    count, used = len(track.points), track.stations >= 0
+    if count < LEAST_STATIONS:
+        raise InputError(
+            f"{path} has {count} distinct positions along a track, and levelling needs {LEAST_STATIONS}. "
+            f"Its x and y are read as {recording.coordinates.unit}, and each line label as one track"
+        )
+    if count < 2.5 * (track.passes[-1] + 1):
+        raise InputError(
+            f"{path}: the track turns sharply at most rows, so it gives no headings. Keep the rows in "
+            "the order recorded, and give each coil of a towed array its own label in a column named Line"
+        )
+    values = station_means(recording.values, track.stations)
+    data, noise = level(values, track.points, track.runs, footprint_of(array).width)
+    positions = np.column_stack([track.points, np.full(count, array.height)])
+    sounding = Sounding(array, data, noise, Sites.path(positions, track.headings, lines=track.runs))
+    lines = np.empty(count, recording.lines.dtype)
+    lines[track.stations[used]] = recording.lines[used]
+
+    notes = [
+        *recording.notes,
+        f"The array is taken to be level, {array.height:g} m above the ground and facing along the track.",
+        "A smooth background is taken off each line, and the noise is estimated from the quiet ground.",
+    ]
+    if merged := used.sum() - count:
+        notes.append(f"Rows recorded without moving on, averaged with their neighbours: {merged:,}.")
+    if stray := (~used).sum():
+        notes.append(f"Rows skipped because no track runs through their position: {stray:,}.")
+    return Survey(sounding, lines, values - data, recording.coordinates, notes, str(path))
