@@ -3,6 +3,7 @@ from .base.errors import InputWarning as InputWarning
 from .base.version import __version__ as __version__
 from .inversion.fit import Fit as Fit
 from .inversion.fit import FittedObject as FittedObject
+from .inversion.invert import invert as invert
 from .sensors.array import SensorArray as SensorArray
 from .sensors.coils import CircularCoil as CircularCoil
 from .sensors.coils import Coil as Coil

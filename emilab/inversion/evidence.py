@@ -1,0 +1,54 @@
+"""Whether a fit has reached the noise, and whether one more object pays for its parameters."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from emilab.base.arrays import Floats
+from emilab.inversion.problem import Objective, Trial
+
+#: The chance that noise passes for an object at one place; a search tries about a thousand.
+_FALSE_ALARM = 3e-7
+#: Sigma is believed as firmly as if this many residuals had confirmed it.
+_TRUST = 20
+
+
+class Evidence:
+    """Tests on the residuals of an objective."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.rows = objective.rows
+        self.price = price(len(self.rows))
+        # Rounding, not noise, limits the fit to data that were simulated without any.
+        self.rounding = 1e-15 * objective.empty().cost
+
+    def freedom(self, objects: int) -> Floats:
+        """Each column's degrees of freedom once `objects` tensors are fitted."""
+        return np.maximum(self.rows - 6.0 * objects, 1)
+
+    def at_noise(self, trial: Trial) -> bool:
+        """Whether every column's residual, and their sum, is what noise alone would leave."""
+        freedom = self.freedom(trial.size)
+        excess = trial.energy - freedom - self.rounding
+        return bool(
+            excess.sum() < 3 * np.sqrt(2 * freedom.sum()) and (excess < 4 * np.sqrt(2 * freedom) + 4).all()
+        )
+
+    def gain(self, before: Floats, after: Floats, objects: int) -> float:
+        """Twice the log-likelihood gained from one residual energy to another, with `objects` fitted.
+
+        A column whose residual stays above the noise, from model error or too small a sigma, is
+        judged against that residual: its variance is a free parameter that is at least 1.
+        """
+        freedom = np.maximum(self.freedom(objects), _TRUST)
+        ratio = (np.array([before, after]) + self.rounding) / freedom
+        deviance = (np.minimum(ratio, 1) + np.log(np.maximum(ratio, 1))) @ freedom
+        return float(deviance[0] - deviance[1])
+
+    def pays(self, fewer: Trial, more: Trial) -> bool:
+        """Whether `more` explains enough beyond `fewer` to justify its extra object."""
+        return self.gain(fewer.energy, more.energy, more.size) > self.price
+
+
+def price(columns: int) -> float:
+    """The χ² that an object must explain, with a position and six tensor elements in each column."""
+    return float(chdtri(6 * columns + 3, _FALSE_ALARM))

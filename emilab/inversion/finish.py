@@ -1,0 +1,143 @@
+"""From positions to a whole `Fit`: one orientation each, principal polarizabilities and uncertainties."""
+
+import numpy as np
+
+from emilab.base.arrays import Floats
+from emilab.inversion.fit import Fit, FittedObject
+from emilab.inversion.problem import Objective, Problem, Trial
+from emilab.kernels.descent import turned
+from emilab.kernels.dipoles import square
+from emilab.kernels.linalg import add_ridge, inverse_root, joint_diagonalise, solve_gates
+
+_RESTART_TURNS = np.pi / 4 * np.vstack([np.zeros(3), np.eye(3)])
+
+
+def shared_axes(trial: Trial) -> Floats:
+    """The axes (objects, 3, 3) in which each object's tensors are most nearly diagonal."""
+    tensors = square(trial.unknowns.reshape(-1, trial.size, 6).transpose(1, 0, 2))
+    return np.array([joint_diagonalise(np.array(own / (abs(own).max() or 1), order="C")) for own in tensors])
+
+
+def finish(problem: Problem, trial: Trial, method: str, spread: Floats | None = None) -> Fit:
+    """Give each object of a free-tensor trial one orientation, and refine all together.
+
+    `spread` (objects, 3, 3) is added to the position covariances.
+    """
+    if not trial.size:
+        return Fit(problem.sounding, [], method=method)
+    objective = problem.compressed
+    oriented = objective.descend(trial.positions, shared_axes(trial), tolerance=5e-4, steps=20)
+    linear = Linear(problem, oriented)
+    # Noise alone makes about half of the values that are truly zero negative, at one unit of χ² each.
+    if linear.penalty > (0.5 * linear.values.size + 10) * _excess_variance(objective, oriented):
+        starts = [turned(shared_axes(trial), np.tile(turn, (trial.size, 1))) for turn in _RESTART_TURNS]
+        fits = [problem.positive.descend(trial.positions, axes, tolerance=5e-4) for axes in starts]
+        best = min(fits, key=lambda fit: fit.cost)
+        oriented = objective.at(best.positions, best.axes)
+        linear = Linear(problem, oriented)
+    covariance = pose_covariance(objective, oriented)
+    return describe(problem, oriented, linear, covariance, method, spread)
+
+
+class Linear:
+    """The principal values of a trial with axes, gate by gate and with the true weights.
+
+    `values` and `variance` are (columns, objects * 3), in the scaling of `Whitened.scaled`.
+    """
+
+    def __init__(self, problem: Problem, trial: Trial) -> None:
+        assert trial.axes is not None
+        self.design = problem.geometry.principal_columns(trial.positions, trial.axes, slopes=True)
+        self.columns = self.design[:, 0].reshape(3 * trial.size, -1)
+        grams, which, rhs = problem.whitened.normal_equations(self.columns)
+        for gram in grams:
+            add_ridge(gram, 3)
+        self.values, self.variance, self.penalty = solve_gates(
+            grams, which, rhs, not problem.whitened.is_complex
+        )
+
+    def slopes(self, problem: Problem) -> Floats:
+        """How the values (columns, objects * 3) would change with each of the (objects * 6) pose parameters."""
+        objects, size = len(self.design), len(self.columns)
+        slopes = np.zeros((len(self.values), size, objects, 6))
+        for columns, weights in problem.whitened.bands:
+            weighted = self.columns * weights**2
+            gram = weighted @ self.columns.T
+            add_ridge(gram, 3)
+            root = inverse_root(gram)
+            leak = self.design[:, 1:] @ weighted.T @ (root.T @ root)
+            own = self.values[columns].reshape(-1, objects, 3).transpose(1, 0, 2)
+            slopes[columns] = -(own[:, None] @ leak).transpose(2, 3, 0, 1)
+        return slopes.reshape(len(self.values), size, -1)
+
+
+def pose_covariance(objective: Objective, trial: Trial) -> Floats:
+    """The covariance of every object's position and turn, (objects * 6, objects * 6).
+
+    What the data leave open is as uncertain as the region is large, or as a radian of turn.
+    """
+    prior = np.tile(np.r_[12 / objective.region.sides**2, np.ones(3)], trial.size)
+    scale = 1 / np.sqrt(prior)
+    information, directions = np.linalg.eigh(
+        trial.hessian / _excess_variance(objective, trial) * np.outer(scale, scale)
+    )
+    # Rounding in the Hessian must not pass for information.
+    information[information < 1e-13 * information[-1]] = 0
+    root = directions * scale[:, None] / np.sqrt(1 + np.maximum(information, 0))
+    return root @ root.T
+
+
+def _excess_variance(objective: Objective, trial: Trial) -> float:
+    """The residual's variance in the columns that carry the signal, if it is clearly above 1."""
+    freedom = np.maximum(objective.rows - 3 * trial.size - 6 * trial.size / len(objective.rows), 1)
+    signal = np.maximum(objective.empty().energy - trial.energy, 1e-300)
+    share = signal / signal.sum()
+    variance = share @ (trial.energy / freedom)
+    return float(variance) if variance > 1 + 3 * np.sqrt(2 * share**2 @ (1 / freedom)) else 1.0
+
+
+def describe(
+    problem: Problem,
+    trial: Trial,
+    linear: Linear,
+    covariance: Floats,
+    method: str,
+    spread: Floats | None = None,
+) -> Fit:
+    """The `Fit` of a trial with axes, strongest object first."""
+    assert trial.axes is not None
+    whitened, slopes = problem.whitened, linear.slopes(problem)
+    variance = linear.variance + np.einsum("gip,gip->gi", slopes @ covariance, slopes)
+    principal = whitened.gate_values(linear.values.T).reshape(trial.size, 3, -1)
+    sigma = whitened.gate_values(np.sqrt(np.maximum(variance.T, 0))).reshape(principal.shape)
+    sigma = abs(sigma) / np.sqrt(2) if whitened.is_complex else sigma
+    sigma[sigma == 0] = np.inf
+    objects = []
+    for k in np.argsort(-abs(principal).sum(axis=(1, 2)), kind="stable"):
+        order = np.argsort(-abs(principal[k]).sum(axis=1), kind="stable")
+        own = covariance[6 * k : 6 * k + 3, 6 * k : 6 * k + 3] + (0 if spread is None else spread[k])
+        objects.append(
+            FittedObject(
+                trial.positions[k], own, _tidy(trial.axes[k][:, order]), principal[k, order], sigma[k, order]
+            )
+        )
+    return Fit(problem.sounding, objects, method=method, notes=_notes(problem, objects, sigma))
+
+
+def _tidy(axes: Floats) -> Floats:
+    """The same lines as a right-handed frame whose first two axes do not point down."""
+    axes = axes * np.where(axes[2] < 0, -1, 1)
+    axes[:, 2] *= np.sign(np.linalg.det(axes))
+    return axes
+
+
+def _notes(problem: Problem, objects: list[FittedObject], sigma: Floats) -> list[str]:
+    notes = []
+    for index, item in enumerate(objects):
+        if item.position_sigma.max() > 0.25 * problem.region.distance(item.position[None])[0]:
+            notes.append(f"The data leave the position of object {index + 1} open.")
+        elif (item.position <= problem.low).any() or (item.position[:2] >= problem.high[:2]).any():
+            notes.append(f"Object {index + 1} lies on the edge of the search region.")
+    if np.isinf(sigma).any():
+        notes.append("A gate with no data has polarizabilities of 0 with an infinite sigma.")
+    return notes

@@ -1,0 +1,132 @@
+"""The least-squares problem that every method shares, and its local descent."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emilab.base.arrays import Floats
+from emilab.inversion.region import search_region
+from emilab.inversion.whitening import Blocks, Whitened
+from emilab.kernels.descent import damped_step, turned
+from emilab.kernels.projection import project
+from emilab.survey.geometry import place
+from emilab.survey.sounding import Sounding
+
+
+class Trial(NamedTuple):
+    """Dipoles at trial positions, with the polarizabilities that fit best there."""
+
+    positions: Floats
+    #: (objects, 3, 3), or None when each object has a free tensor in every column.
+    axes: Floats | None
+    #: (columns, objects * 6) tensor elements, or (columns, objects * 3) principal values.
+    unknowns: Floats
+    #: (columns, rows), and its sum of squares (columns,).
+    residual: Floats
+    energy: Floats
+    #: The Gauss-Newton system over each object's position and, if it has axes, its turn.
+    gradient: Floats
+    hessian: Floats
+    #: χ² over all columns.
+    cost: float
+
+    @property
+    def size(self) -> int:
+        """The number of objects."""
+        return len(self.positions)
+
+
+class Problem:
+    """A sounding, whitened, with the region in which its objects are sought."""
+
+    def __init__(self, sounding: Sounding, region: ArrayLike | None = None) -> None:
+        self.sounding = sounding
+        self.geometry = place(sounding.array, sounding.sites)
+        self.region = search_region(sounding.array, sounding.sites, region)
+        self.whitened = Whitened(sounding)
+        self.low, self.high = np.array(self.region.low), np.array(self.region.high)
+
+    @cached_property
+    def compressed(self) -> "Objective":
+        """χ² of the few columns that hold the signal."""
+        return Objective(self, self.whitened.compressed)
+
+    @cached_property
+    def positive(self) -> "Objective":
+        """χ² of binned gates, with principal values that may not be negative."""
+        return Objective(self, self.whitened.binned(), nonnegative=True)
+
+
+class Objective:
+    """The misfit to `blocks` as a function of the dipoles' positions and, optionally, axes."""
+
+    def __init__(self, problem: Problem, blocks: Blocks, *, nonnegative: bool = False) -> None:
+        self.geometry, self.region, self.low, self.high = (
+            problem.geometry,
+            problem.region,
+            problem.low,
+            problem.high,
+        )
+        self.blocks, self.nonnegative = blocks, nonnegative
+        self.rows = blocks.rows
+        self.total = float(self.rows.sum())
+
+    def empty(self) -> Trial:
+        """No object at all."""
+        data, none = self.blocks.data, np.empty(0)
+        energy = np.einsum("kn,kn->k", data, data)
+        return Trial(
+            np.empty((0, 3)), None, data[:, :0], data, energy, none, np.empty((0, 0)), float(energy.sum())
+        )
+
+    def at(self, positions: Floats, axes: Floats | None = None, *, slopes: bool = True) -> Trial:
+        """The best fit with the dipoles held where they are."""
+        if not len(positions):
+            return self.empty()
+        if axes is None:
+            design = self.geometry.tensor_columns(positions, slopes=slopes)
+        else:
+            design = self.geometry.principal_columns(positions, axes, slopes=slopes)
+        fitted = project(design, *self.blocks, self.nonnegative)
+        cost = float(fitted[2].sum())
+        return Trial(positions, axes, *fitted, cost if cost >= 0 else np.inf)  # NaN means a wire was hit
+
+    def descend(
+        self,
+        positions: Floats,
+        axes: Floats | None = None,
+        *,
+        tolerance: float = 1e-6,
+        steps: int = 60,
+        hopeless: Callable[[Trial, float], bool] | None = None,
+    ) -> Trial:
+        """Levenberg-Marquardt from a start to a local minimum inside the region.
+
+        It stops when a step promises less than `tolerance` of the χ² that noise does not explain,
+        plus a small fraction of one unit, or when `hopeless(trial, promise)` says so.
+        """
+        trial = self.at(np.clip(positions, self.low, self.high), axes)
+        damping = 1e-5
+        for _ in range(steps if trial.size and trial.cost < np.inf else 0):
+            reach = 0.5 * self.region.distance(trial.positions)
+            moved, turns, promise, most = damped_step(
+                trial.hessian, trial.gradient, trial.positions, self.low, self.high, reach, damping
+            )
+            enough = tolerance * (100 + max(trial.cost - self.total, 0)) + 1e-3 * min(
+                1, trial.cost / self.total
+            )
+            if most < enough or (hopeless and hopeless(trial, most)):
+                break
+            attempt = self.at(moved, None if trial.axes is None else turned(trial.axes, turns))
+            gain = trial.cost - attempt.cost
+            if gain > 0:
+                trial = attempt
+                damping *= 0.1 if gain > 0.6 * promise else 1 if gain > 0.25 * promise else 4
+            else:
+                damping = max(8 * damping, 1e-3)
+            if promise < enough or 0 < gain < 0.3 * enough:
+                break
+        return trial

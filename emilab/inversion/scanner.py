@@ -1,0 +1,56 @@
+"""Starting points for one more object, from a scan of the residual over the trial grid."""
+
+import numpy as np
+
+from emilab.base.arrays import Floats
+from emilab.inversion.problem import Problem, Trial
+from emilab.inversion.region import trial_grid
+from emilab.kernels.scan import scan, scan_roots
+
+#: The residual's strongest patterns that are scanned.
+PATTERNS = 2
+
+
+class Scanner:
+    """Scans the residuals of one problem's compressed data."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.grid = trial_grid(problem.sounding.array, problem.sounding.sites, problem.region)
+        self._roots: dict[int, Floats] = {}
+
+    def gains(self, trial: Trial) -> Floats:
+        """The χ² that a lone dipole at each grid point would take from the block that is fitted worst."""
+        objective, geometry = self.problem.compressed, self.problem.geometry
+        weights, _, starts = objective.blocks
+        block = (
+            int(np.argmax(np.add.reduceat(trial.energy - objective.rows, starts[:-1])))
+            if len(weights) > 1
+            else 0
+        )
+        layout = self.grid.fields, geometry.transmitters, geometry.receivers
+        if block not in self._roots:
+            self._roots[block] = scan_roots(*layout, weights[block])
+        residual = trial.residual[starts[block] : starts[block + 1]]
+        if len(residual) > PATTERNS:
+            residual = np.linalg.eigh(residual @ residual.T)[1][:, -PATTERNS:].T @ residual
+        return scan(*layout, self._roots[block], residual * weights[block])
+
+    def peaks(self, gains: Floats, count: int) -> Floats:
+        """The `count` best grid points (count, 3) that are not each other's neighbours."""
+        points, left = self.grid.points, gains.copy()
+        best = []
+        for _ in range(count):
+            best.append(points[np.argmax(left)])
+            near = np.linalg.norm(points - best[-1], axis=1) < 0.8 * self.problem.region.distance(
+                best[-1][None]
+            )
+            left[near] = -1
+        return np.array(best)
+
+    def loudest(self, trial: Trial) -> Floats:
+        """A point under the site with the largest residual, which a long survey's coarse grid can miss."""
+        sounding, region = self.problem.sounding, self.problem.region
+        site = np.argmax(np.square(trial.residual).sum(axis=0).reshape(len(sounding.sites), -1).sum(axis=1))
+        x, y, _ = sounding.sites[site].place(sounding.array.outline.mean(axis=0)[None])[0, 0]
+        return np.array([x, y + 0.1 * region.nearest, region.ceiling - 1.5 * region.nearest])
