@@ -1,5 +1,6 @@
-"""Success rate and calibration of `invert` on random scenes: python studies/inversion_success.py [SCENES] [SEED].
+"""Success rate and calibration of `invert` on random scenes.
 
+Usage: python studies/inversion_success.py [SCENES] [SEED]
 The data are simulated with the dipole model that inverts them.
 """
 

@@ -47,7 +47,7 @@ def random_scene(random, array, count, reach, relative=0.0, sites=None, deepest=
 
 
 def score(scene, fit):
-    """Whether the count is right and every object within 3 cm; and each one's squared Mahalanobis distance."""
+    """Whether the count is right and all are within 3 cm; and their squared Mahalanobis distances."""
     truth = scene.target.positions
     if len(fit.objects) != len(truth):
         return False, []

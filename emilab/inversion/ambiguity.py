@@ -26,7 +26,8 @@ def rivals(search: Search, trial: Trial) -> tuple[Trial, Floats]:
             trial.positions[index] - np.r_[2 * across * ((trial.positions[index, :2] - middle) @ across), 0]
         )
         found = [trial]
-        for start in [mirrored, *search.scanner.peaks(search.scanner.gains(others), 4)]:
+        peaks = search.scanner.peaks(search.scanner.gains(others), 4)
+        for start in [mirrored, *peaks, *_along_valley(search, trial, index)]:
             rival = objective.descend(
                 np.insert(others.positions, index, start, axis=0), tolerance=1e-3, steps=25
             )
@@ -41,6 +42,15 @@ def rivals(search: Search, trial: Trial) -> tuple[Trial, Floats]:
         spread[index] = (offsets.T * weights) @ offsets / weights.sum()
         trial = best
     return trial, spread
+
+
+def _along_valley(search: Search, trial: Trial, index: int) -> Floats:
+    """Starts along an object's least certain direction, if that is far from settled: a valley may curve."""
+    own = slice(3 * index, 3 * index + 3)
+    information, directions = np.linalg.eigh(trial.hessian[own, own])
+    distance = search.problem.region.distance(trial.positions)[index]
+    steps = [-1, -0.5, 0.5, 1] if information[0] * (0.05 * distance) ** 2 < 1 else []
+    return trial.positions[index] + distance * np.outer(steps, directions[:, 0])
 
 
 def _offsets(trial: Trial, rival: Trial) -> Floats:

@@ -28,7 +28,7 @@ def finish(problem: Problem, trial: Trial, method: str, spread: Floats | None = 
     objective = problem.compressed
     oriented = objective.descend(trial.positions, shared_axes(trial), tolerance=5e-4, steps=20)
     linear = Linear(problem, oriented)
-    # Noise alone makes about half of the values that are truly zero negative, at one unit of χ² each.
+    # Noise makes about half of the values that are truly zero negative, at one unit of χ² each.
     if linear.penalty > (0.5 * linear.values.size + 10) * _excess_variance(objective, oriented):
         starts = [turned(shared_axes(trial), np.tile(turn, (trial.size, 1))) for turn in _RESTART_TURNS]
         fits = [problem.positive.descend(trial.positions, axes, tolerance=5e-4) for axes in starts]
@@ -57,7 +57,7 @@ class Linear:
         )
 
     def slopes(self, problem: Problem) -> Floats:
-        """How the values (columns, objects * 3) would change with each of the (objects * 6) pose parameters."""
+        """How the values would change with each pose parameter: (columns, objects * 3, objects * 6)."""
         objects, size = len(self.design), len(self.columns)
         slopes = np.zeros((len(self.values), size, objects, 6))
         for columns, weights in problem.whitened.bands:

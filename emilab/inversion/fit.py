@@ -40,7 +40,8 @@ class FittedObject(Model, kind="fitted_object"):
         shape = self.principal.shape
         if len(shape) != 2 or shape[0] != 3 or self.principal_sigma.shape != shape:
             raise InputError(
-                f"principal and principal_sigma must have shape (3, gates), not {shape} and {self.principal_sigma.shape}"
+                "principal and principal_sigma must both have shape (3, gates), "
+                f"not {shape} and {self.principal_sigma.shape}"
             )
 
     @property
@@ -134,5 +135,5 @@ class Fit(Stored, kind="fit"):
         return (columns.reshape(-1, columns.shape[-1]).T @ principal).reshape(data.shape)
 
     def __repr__(self) -> str:
-        count = len(self.objects)
-        return f"Fit({count} object{'s' * (count != 1)}, misfit {self.misfit:.3g}, coherence {self.coherence:.4f})"
+        objects = f"{len(self.objects)} object" + "s" * (len(self.objects) != 1)
+        return f"Fit({objects}, misfit {self.misfit:.3g}, coherence {self.coherence:.4f})"

@@ -64,7 +64,7 @@ def solve_free(gram: Floats, rhs: Floats, free: Floats) -> Floats:
 
 @kernel
 def solve_nonnegative(gram: Floats, rhs: Floats) -> Floats:
-    """Minimise x.gram.x / 2 - rhs.x over x >= 0, by Lawson and Hanson's active sets from an all-free start."""
+    """Minimise x.gram.x / 2 - rhs.x over x >= 0, by Lawson and Hanson's active sets."""
     size = len(rhs)
     free, x = np.ones(size), np.zeros(size)
     for _ in range(8 * size):
