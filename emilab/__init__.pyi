@@ -4,6 +4,7 @@ from .base.version import __version__ as __version__
 from .inversion.fit import Fit as Fit
 from .inversion.fit import FittedObject as FittedObject
 from .inversion.invert import invert as invert
+from .render.show import show as show
 from .sensors.array import SensorArray as SensorArray
 from .sensors.coils import CircularCoil as CircularCoil
 from .sensors.coils import Coil as Coil

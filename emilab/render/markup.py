@@ -1,0 +1,19 @@
+"""The HTML templates."""
+
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("emilab.render"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+
+
+def fill(template: str, **values: Any) -> str:
+    """A template's text with `values` put in, escaped."""
+    return _TEMPLATES.get_template(template).render(**values)

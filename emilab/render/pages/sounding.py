@@ -1,0 +1,98 @@
+"""The page of one inverted sounding."""
+
+from typing import Any
+
+import numpy as np
+
+from emilab.render.data_plots import data_pictures
+from emilab.render.page import Page, Picture, Section, Table, counted, length, page_of
+from emilab.render.polarizability_plots import Curves, polarizability_figure
+from emilab.render.view import view_of
+from emilab.study.sounding_study import SoundingResult
+
+_MOST_PANELS = 12
+
+
+@page_of.register
+def sounding_page(result: SoundingResult) -> Page:
+    fit, scene = result.fit, result.scene
+    array = fit.sounding.array
+    view = view_of(fit) if scene is None else view_of(scene, fit)
+    scenery = "Markers show the fitted positions. A well-resolved ellipsoid is smaller than its marker."
+    sections = [
+        Section("In three dimensions", [Picture("view", view, scenery if fit.objects else "")]),
+        Section("Objects", [_table(result)] if fit.objects else []),
+        Section("Data", data_pictures(fit)),
+    ]
+    if curves := _curves(result):
+        figure = polarizability_figure(curves[:_MOST_PANELS], array.sampling)
+        caption = "The three principal polarizabilities of each object."
+        caption += f" These are the first {_MOST_PANELS} of {len(curves)}." * (len(curves) > _MOST_PANELS)
+        sections.append(Section("Polarizabilities", [Picture("polarizabilities", figure, caption)]))
+    sections.append(Section("Instrument", [array.notes] if array.notes else []))
+    facts = {
+        "Objects": str(len(fit.objects)),
+        "Misfit, χ² per datum": f"{fit.misfit:.3g}",
+        "Coherence": f"{fit.coherence:.4f}",
+        "Sites × channels × gates": " × ".join(f"{n:,}" for n in fit.predicted.shape),
+    }
+    if array.name:
+        facts["Array"] = array.name
+    notes = list(fit.notes)
+    if scene is not None:
+        notes.append("The data are simulated with the dipole model that also inverts them.")
+    return Page(result.title, _answer(result), sections, facts, notes)
+
+
+def _answer(result: SoundingResult) -> str:
+    found, matched = len(result.fit.objects), len(result.matches)
+    answer = f"Found {counted(found, 'object')}"
+    if result.scene is None:
+        depths = np.sort(-result.fit.positions[:, 2])
+        listed = " to ".join(dict.fromkeys(f"{depth:.2f}" for depth in [*depths[:1], *depths[-1:]]))
+        return f"{answer}, {listed} m deep." if found else f"{answer}."
+    true = len(result.scene.target.members)
+    worst = length(max((distance for *_, distance in result.matches), default=0))
+    if found == true == matched:
+        each = "each " * (found > 1)
+        return (
+            f"{answer}, {each}within {worst} of its true position."
+            if found
+            else f"{answer}, and there is none."
+        )
+    answer += f", where the scene holds {true or 'none'}."
+    return answer + f" Matched with a true object: {matched}, within {worst}." * (matched > 0)
+
+
+def _name(result: SoundingResult, index: int) -> str:
+    assert result.scene is not None
+    return result.scene.target.members[index].name or f"true object {index + 1}"
+
+
+def _curves(result: SoundingResult) -> list[Curves]:
+    fit = result.fit
+    if result.scene is None:
+        return [Curves(f"Object {n + 1}", item) for n, item in enumerate(fit.objects)]
+    principal = [body.principal(fit.sounding.array.sampling) for body in result.scene.target.members]
+    truth = {fitted: true for true, fitted, _ in result.matches}
+    curves = [
+        Curves(f"Object {n + 1}: {_name(result, truth[n])}", item, principal[truth[n]])
+        if n in truth
+        else Curves(f"Object {n + 1}: no true match", item)
+        for n, item in enumerate(fit.objects)
+    ]
+    missed = (true for true in range(len(principal)) if true not in truth.values())
+    return curves + [Curves(f"Missed: {_name(result, true)}", None, principal[true]) for true in missed]
+
+
+def _table(result: SoundingResult) -> Table:
+    objects = result.fit.objects
+    x, y, z = result.fit.positions.T
+    sigmas = 1e3 * np.array([item.position_sigma for item in objects]).T
+    columns: dict[str, Any] = {"Object": range(1, len(objects) + 1), "x (m)": x, "y (m)": y, "Depth (m)": -z}
+    columns |= {f"σ {name} (mm)": sigma for name, sigma in zip(("x", "y", "depth"), sigmas, strict=True)}
+    if result.scene is not None:
+        matches = {fitted: (_name(result, true), 1e3 * distance) for true, fitted, distance in result.matches}
+        names, errors = zip(*(matches.get(n, ("none", None)) for n in range(len(objects))), strict=True)
+        columns |= {"Error (mm)": errors, "Matches": names}
+    return Table(columns, formats=dict.fromkeys(["x (m)", "y (m)", "Depth (m)"], ".3f"))

@@ -1,0 +1,70 @@
+"""The page of an inverted field survey."""
+
+import numpy as np
+
+from emilab.render.page import Page, Picture, Section, Table, counted, page_of
+from emilab.render.polarizability_plots import Curves, polarizability_figure
+from emilab.render.survey_plots import anomaly_profiles, plan_map
+from emilab.render.view import view_of
+from emilab.study.field_survey import SurveyResult
+
+_MOST_PANELS = 9
+
+
+@page_of.register
+def survey_page(result: SurveyResult) -> Page:
+    sounding, targets = result.survey.sounding, result.targets
+    count = len(targets["target"])
+    runs = (sounding.sites.positions[run] for run in sounding.sites.by_line())
+    travelled = sum(np.linalg.norm(np.diff(run, axis=0), axis=1).sum() for run in runs)
+    answer = f"Found {counted(count, 'target')} along {travelled:,.0f} m of track."
+    if count:
+        depths = " to ".join(
+            dict.fromkeys(f"{d:.2f}" for d in (targets["depth"].min(), targets["depth"].max()))
+        )
+        resolved = int((targets["position"] == "resolved").sum())
+        answer = f"{answer[:-1]}, {depths} m deep. The data resolve the position of {resolved or 'none'}."
+    plan = "Levelled data on the track. Each target is numbered, within the ellipse that holds it with 95% probability."
+    view = view_of(sounding, result.objects, field_lines=False)
+    sections = [
+        Section("Map", [Picture("map", plan_map(result), plan)]),
+        Section("In three dimensions", [Picture("view", view, "The track and the targets, in metres.")]),
+        Section("Targets", [_table(result)] if count else []),
+    ]
+    if anomalies := list(range(1, min(len(result.fits), _MOST_PANELS) + 1)):
+        caption = (
+            f"Observed (dots) and predicted (lines) data of the strongest {len(anomalies)} of {len(result.fits):,} "
+            "anomalies, each along the pass that sees it best. The band is ±2σ."
+        )
+        sections.append(Section("Data", [Picture("profiles", anomaly_profiles(result, anomalies), caption)]))
+    if curves := [Curves(f"Target {n + 1}", item) for n, item in enumerate(result.objects[:6])]:
+        figure = polarizability_figure(curves, sounding.array.sampling, "relative")
+        caption = f"The first {len(curves)} of {count:,} targets."
+        sections.append(Section("Polarizabilities", [Picture("polarizabilities", figure, caption)]))
+    facts = {
+        "Targets": f"{count:,}",
+        "Anomalies": f"{len(result.fits):,}",
+        "Stations": f"{len(sounding.sites):,}",
+    }
+    return Page(result.title, answer, sections, facts, result.notes)
+
+
+def _table(result: SurveyResult) -> Table:
+    unit = result.survey.coordinates.unit
+    place = {"degrees": ".7f", "km": ".5f"}.get(unit, ".2f")
+    shown = {
+        "target": ("Target", "d"),
+        "x": (f"x ({unit})", place),
+        "y": (f"y ({unit})", place),
+        "depth": ("Depth (m)", ".2f"),
+        "along_track_sigma": ("σ along track (m)", ".2f"),
+        "across_track_sigma": ("σ across track (m)", ".2f"),
+        "depth_sigma": ("σ depth (m)", ".2f"),
+        "position": ("Position", "s"),
+        "signal_to_noise": ("Signal / noise", ",.0f"),
+        "coherence": ("Coherence", ".3f"),
+    }
+    columns = {heading: result.targets[key] for key, (heading, _) in shown.items()}
+    return Table(
+        columns, "x and y are in the file's own coordinates; targets.csv has more.", dict(shown.values())
+    )

@@ -1,0 +1,99 @@
+"""Arrays, objects and fits as primitives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emilab.base.arrays import Floats
+from emilab.inversion.fit import FittedObject
+from emilab.render import shapes
+from emilab.render.field_lines import field_lines
+from emilab.render.primitives import Labels, Lines, Points, Primitive, Surface
+from emilab.render.style import BLUE, GREEN, INK, MUTED, ORANGE, RED
+from emilab.sensors.array import SensorArray
+from emilab.survey.sites import Sites
+from emilab.targets.target import Body
+
+_STEEL, _SLATE = "#7b8794", "#5b6f95"
+_MOST_TRACK_POINTS = 20_000
+
+
+def instrument(array: SensorArray, sites: Sites, site: int = 0) -> list[Primitive]:
+    """The coils at one `site`, and the track through all."""
+    here = sites[site]
+    size = max(np.ptp(array.outline, axis=0).max(), 0.3)
+    items: list[Primitive] = []
+    for coils, color, legend in (
+        (array.transmitters, ORANGE, "Transmitters"),
+        (array.receivers, BLUE, "Receivers"),
+    ):
+        wires = [here.place(wire)[0] for coil in coils for wire in coil.wires()]
+        small = [coil for coil in coils if not coil.wires()]
+        wires += [here.place(coil.center + np.outer([0, size / 14], coil.normal))[0] for coil in small]
+        centers = here.place(np.array([coil.center for coil in small]).reshape(-1, 3))[0]
+        items += [
+            Lines(wires, color, legend, width=2 if color == ORANGE else 1.4),
+            Points(centers, color, legend, 5),
+        ]
+    if len(sites) > 1:
+        stride = 1 + len(sites) // _MOST_TRACK_POINTS
+        runs = [np.append(run[:-1:stride], run[-1]) for run in sites.by_line()]
+        items.append(Lines([sites.positions[run] for run in runs if len(run) > 1], MUTED, "Track", 0.8, 0.6))
+        if len(sites) <= 400:
+            items.append(Points(sites.positions, MUTED, "Track", 3))
+    return items
+
+
+def primary_field(array: SensorArray, site: Sites, positions: Floats) -> list[Primitive]:
+    """Field lines of the transmitter that is strongest at `positions` (n, 3), or else under the array."""
+    local = (positions - site.positions[0]) @ site.matrices[0]
+    size = max(np.ptp(array.outline, axis=0).max(), 0.5)
+    local = local[np.linalg.norm(local, axis=1) < 3 * size]
+    if not len(local):
+        local = array.outline.mean(axis=0, keepdims=True) - (0, 0, array.height + size / 4)
+    strengths = [np.nansum(np.linalg.norm(coil.field(local), axis=1)) for coil in array.transmitters]
+    index = int(np.argmax(strengths))
+    points = np.concatenate([array.outline, local])
+    margin = size * np.array([0.1, 0.1, 0.06])
+    paths = field_lines(array.transmitters[index], points.min(axis=0) - margin, points.max(axis=0) + margin)
+    legend = f"Field of transmitter {index}" if len(strengths) > 1 else "Primary field"
+    return [Lines([site.place(path)[0] for path in paths], GREEN, legend, width=1, opacity=0.45)]
+
+
+def bodies(members: Sequence[Body]) -> list[Primitive]:
+    """Objects at their true size, with their names. A dipole, which has no size, gets a symbol."""
+    items: list[Primitive] = []
+    for body in members:
+        meshes = shapes.body_meshes(body)
+        legend = "Objects" if meshes else "Dipoles (size symbolic)"
+        color = _STEEL if meshes else _SLATE
+        meshes = meshes or [shapes.dipole_symbol(body, 0.22)]
+        items += [Surface(*mesh, color, legend, opacity=0.8) for mesh in meshes]
+        items.append(Points(body.position[None], color, legend, 4))
+        if body.name:
+            name = body.name if len(body.name) <= 40 else body.name[:39] + "…"
+            items.append(Labels(body.position[None], [name], INK, legend, away=(0, 0, -1), gap=24))
+    return items
+
+
+def fitted(
+    objects: Sequence[FittedObject], color: str = RED, legend: str = "Fitted positions"
+) -> list[Primitive]:
+    """Numbered markers, each in its 95% ellipsoid and on a plumb line from the ground."""
+    positions = np.array([item.position for item in objects]).reshape(-1, 3)
+    sides = 20 if len(objects) <= 40 else 8
+    return [
+        Points(positions, color, legend),
+        Lines([np.array([at, at * (1, 1, 0)]) for at in positions], color, legend, width=1, opacity=0.6),
+        Labels(positions, [str(n + 1) for n in range(len(objects))], color, legend, away=(1, 1, 1)),
+        *(
+            Surface(
+                *shapes.ellipsoid(item.position, item.ellipsoid(), sides),
+                color,
+                "95% ellipsoids",
+                0.18,
+                False,
+            )
+            for item in objects
+        ),
+    ]
