@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from emilab import inversion
 from emilab.base.arrays import Floats, Ints
 from emilab.inversion.fit import Fit
+from emilab.inversion.invert import invert
 from emilab.study.position_spread import error_scale, position_spread
 from emilab.survey.sounding import Sounding
 from emilab.survey.track import stretches
@@ -42,7 +42,7 @@ def fit_anomaly(
     count = np.isfinite(sounding.data).sum() * (2 if np.iscomplexobj(sounding.data) else 1)
     costs: list[float] = []
     for objects in range(1, max_objects + 1):
-        trial = inversion.invert(sounding, objects, seed=seed, region=region)
+        trial = invert(sounding, objects, seed=seed, region=region)
         trial_scale = error_scale(sounding, trial.predicted, width / 2)
         cost = float(np.nansum(np.abs((sounding.data - trial.predicted) / sounding.sigma) ** 2))
         if all(before - cost > EVIDENCE * trial_scale * (objects - n) for n, before in enumerate(costs, 1)):
