@@ -18,6 +18,12 @@ from .sensors.sampling import Frequencies as Frequencies
 from .sensors.sampling import TimeGates as TimeGates
 from .sensors.waveform import Waveform as Waveform
 from .study.field_survey import invert_survey as invert_survey
+from .study.result import Result as Result
+from .study.scenario import load_array as load_array
+from .study.scenario import load_scenario as load_scenario
+from .study.scenario_text import save_toml as save_toml
+from .study.sounding_study import SoundingStudy as SoundingStudy
+from .study.study import Study as Study
 from .survey.field import read_survey as read_survey
 from .survey.noise import Noise as Noise
 from .survey.noise import PositioningError as PositioningError

@@ -29,6 +29,8 @@ class Model:
         cls.parameters = dict(list(inspect.signature(cls.__init__).parameters.items())[1:])
         cls._attributes = cls._attributes | set(inspect.get_annotations(cls)) | set(cls.parameters)
         if kind is not None:
+            if KINDS.get(kind, cls).__name__ != cls.__name__:
+                raise TypeError(f"the kind {kind!r} already names {KINDS[kind].__name__}")
             cls.kind = kind
             KINDS[kind] = cls
 
@@ -117,24 +119,3 @@ def to_record(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [to_record(item) for item in value]
     return value
-
-
-def from_record(record: Any) -> Any:
-    """The inverse of `to_record`. Only the classes in `KINDS` can be built."""
-    if isinstance(record, list):
-        return [from_record(item) for item in record]
-    if not isinstance(record, Mapping):
-        return record
-    arguments = {key: from_record(item) for key, item in record.items()}
-    if "kind" not in arguments:
-        return arguments
-    kind = arguments.pop("kind")
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise unknown_name("kind", kind, KINDS)
-    cls = KINDS[kind]
-    for name in arguments.keys() - cls.parameters.keys():
-        raise unknown_name(f"key of {kind}", name, cls.parameters)
-    for name, parameter in cls.parameters.items():
-        if parameter.default is parameter.empty and name not in arguments:
-            raise InputError(f"{kind} needs the key {name!r}")
-    return cls(**arguments)

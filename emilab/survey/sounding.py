@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from emilab.base import checks
 from emilab.base.arrays import Floats, Values
+from emilab.base.builder import from_record
 from emilab.base.errors import InputError
-from emilab.base.model import Model, from_record, to_record
+from emilab.base.model import Model, to_record
 from emilab.sensors.array import SensorArray
 from emilab.sensors.sampling import TimeGates
 from emilab.storage.hdf5 import read_record, write_record

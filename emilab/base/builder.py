@@ -1,0 +1,204 @@
+"""Building models from plain data, led by their constructors' annotations. Nothing is evaluated."""
+
+import inspect
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from emilab.base import checks
+from emilab.base.errors import InputError, unknown_name
+from emilab.base.model import KINDS, Model, to_record
+from emilab.base.records import DEGREES, join, merged
+
+Maker = Callable[..., Any]
+#: Functions that give a list of models, by the `kind` that names them.
+HELPERS: dict[str, Maker] = {}
+#: An argument with one of these words in its name is an angle, and may be given in degrees.
+_ANGLES = {"angle", "angles", "attitude", "azimuth", "dip", "heading", "headings", "pitch", "roll", "yaw"}
+_WORDS = {int: "a whole number", float: "a number", str: "text in quotes", bool: "true or false"}
+
+
+def from_record(record: Any, annotation: Any = Any, where: str = "") -> Any:
+    """The value that `record` describes: the inverse of `to_record`.
+
+    `annotation` is the type wanted, which settles the `kind` of a table that gives none. `where` is the
+    record's dotted key, for messages.
+    """
+    options = _options(annotation)
+    classes = _models(options)
+    if isinstance(record, Mapping):
+        return _from_table(record, options, where)
+    if isinstance(record, str) and str not in options and any(hasattr(cls, "preset") for cls in classes):
+        return _from_table({"preset": record}, options, where)
+    _check_plain(record, options, where)
+    return _from_list(record, options, where) if isinstance(record, list) else record
+
+
+def takes_list(annotation: Any) -> bool:
+    """Whether an argument of this type may be a list."""
+    return bool(_sequences(_options(annotation)))
+
+
+@cache
+def annotations(maker: Maker) -> dict[str, Any]:
+    """The types of the arguments of a class or a function, and under "return" of what it gives."""
+    return get_type_hints(maker.__init__ if isinstance(maker, type) else maker)  # type: ignore[misc]
+
+
+def maker_of(record: Mapping[str, Any], annotation: Any, where: str) -> Maker:
+    """The class, alternative constructor or helper that a table's `kind` names."""
+    options = _options(annotation)
+    classes = _models(options)
+    if "kind" not in record and len(classes) == 1 and classes[0] in KINDS.values():
+        return classes[0]
+    makers = _makers(classes or [Model], _models(_item_options(options)))
+    if "kind" not in record:
+        raise _error(where, f"needs the key 'kind'. Choose from: {', '.join(makers)}")
+    if not isinstance(record["kind"], str) or record["kind"] not in makers:
+        raise _error(where, unknown_name("kind", record["kind"], makers))
+    return makers[record["kind"]]
+
+
+def _from_table(record: Mapping[str, Any], options: list[Any], where: str) -> Any:
+    classes = _models(options) or _models(_item_options(options))
+    if not classes and record.keys() == {"real", "imaginary"}:
+        real, imaginary = (checks.numbers(join(where, part), record[part]) for part in ("real", "imaginary"))
+        if real.shape != imaginary.shape:
+            raise _error(where, "real and imaginary must have the same shape")
+        return real + 1j * imaginary
+    values = [get_args(option)[1] for option in options if get_origin(option) in (dict, Mapping)]
+    if values or (Any in options and "kind" not in record):
+        wanted = values[0] if values else Any
+        if not (classes and "kind" in record):
+            return {key: from_record(item, wanted, join(where, key)) for key, item in record.items()}
+    if not classes and Any not in options:
+        raise _error(where, f"must be a value, not a table with the keys {', '.join(record)}")
+    if "preset" in record and (owners := [cls for cls in classes if hasattr(cls, "preset")]):
+        changes = {key: item for key, item in record.items() if key not in ("preset", "kind")}
+        preset = _call(owners[0].preset, {"name": record["preset"]}, where)
+        if not changes:
+            return preset
+        record = merged(to_record(preset), changes, where)
+    maker = maker_of(record, Union[(*options, *classes)], where)  # noqa: UP007
+    return _call(maker, _arguments(maker, record, where), where)
+
+
+def _arguments(maker: Maker, record: Mapping[str, Any], where: str) -> dict[str, Any]:
+    parameters, arguments = inspect.signature(maker).parameters, {}
+    for key, value in record.items():
+        if key == "kind":
+            continue
+        name = key if key in parameters else key.removesuffix(DEGREES)
+        if name not in parameters:
+            known = [*parameters, *(["preset", "file"] if hasattr(maker, "preset") else []), "kind"]
+            raise _error(where, unknown_name("key", key, known))
+        if name in arguments:
+            raise _error(where, f"give {name} or {name}{DEGREES}, not both")
+        if name != key:
+            if not _ANGLES.intersection(name.split("_")):
+                raise _error(where, f"{name} is not an angle, so there is no key {key}")
+            degrees = from_record(value, Any, join(where, key))
+            value = np.radians(checks.floats(join(where, key), degrees)).tolist()
+        arguments[name] = from_record(value, annotations(maker).get(name, Any), join(where, key))
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in arguments:
+            raise _error(where, f"needs the key {name!r}")
+    return arguments
+
+
+def _from_list(record: list[Any], options: list[Any], where: str) -> list[Any]:
+    if any(isinstance(item, bool) for item in record) and any(type(item) in (int, float) for item in record):
+        raise _error(where, f"mixes numbers with true or false: {reprlib.repr(record)}")
+    sequences = _sequences(options)
+    fixed = get_args(sequences[0]) if len(sequences) == 1 and get_origin(sequences[0]) is tuple else (...,)
+    if ... not in fixed:
+        if len(fixed) != len(record):
+            raise _error(where, f"must have {len(fixed)} entries, not {len(record)}")
+        return [from_record(item, fixed[i], join(where, i)) for i, item in enumerate(record)]
+    wanted = Union[tuple(_item_options(options) or [Any])]  # noqa: UP007
+    items = []
+    for index, item in enumerate(record):
+        if isinstance(item, Mapping) and (classes := _models(_options(wanted))):
+            # A helper such as a cube gives several items, which join the list.
+            built = from_record(item, wanted | Iterable[classes[0]], join(where, index))  # type: ignore[valid-type]
+            items.extend(built if isinstance(built, list) else [built])
+        else:
+            items.append(from_record(item, wanted, join(where, index)))
+    return items
+
+
+def _check_plain(value: Any, options: list[Any], where: str) -> None:
+    """Check a value whose type is a number, text, a flag or a choice. Constructors check all others."""
+    wanted = [option for option in options if option is not NoneType]
+    if not all(option in _WORDS or get_origin(option) is Literal for option in wanted):
+        return
+    from pydantic import ValidationError
+
+    try:
+        _adapter(tuple(options)).validate_python(value, strict=True)
+    except ValidationError:
+        words = (_WORDS.get(option) or " or ".join(map(repr, get_args(option))) for option in wanted)
+        raise _error(where, f"must be {' or '.join(words)}, not {reprlib.repr(value)}") from None
+
+
+@cache
+def _adapter(options: tuple[Any, ...]) -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(Union[options])  # noqa: UP007
+
+
+def _makers(classes: Sequence[type], listed: Sequence[type]) -> dict[str, Maker]:
+    """Every way to make one of `classes`, or a list of `listed`, by kind."""
+    kinds = {kind: cls for kind, cls in KINDS.items() if issubclass(cls, tuple(classes))}
+    others = [(kind, name, getattr(cls, name)) for kind, cls in kinds.items() for name in _alternatives(cls)]
+    names = [*kinds, *(name for _, name, _ in others)]
+    makers: dict[str, Maker] = dict(kinds)
+    for kind, name, maker in others:
+        makers[name if names.count(name) == 1 else f"{name}_{kind}"] = maker
+    for name, helper in HELPERS.items():
+        if issubclass(get_args(annotations(helper)["return"])[0], tuple(listed)):
+            makers[name] = helper
+    return makers
+
+
+def _alternatives(cls: type) -> list[str]:
+    """The class's own public class methods that return `Self`."""
+    return [
+        name
+        for name, member in vars(cls).items()
+        if isinstance(member, classmethod)
+        and not name.startswith("_")
+        and inspect.get_annotations(member.__func__).get("return") is Self
+    ]
+
+
+def _options(annotation: Any) -> list[Any]:
+    return list(get_args(annotation)) if get_origin(annotation) in (Union, UnionType) else [annotation]
+
+
+def _models(options: list[Any]) -> list[Any]:
+    return [option for option in options if isinstance(option, type) and issubclass(option, Model)]
+
+
+def _sequences(options: list[Any]) -> list[Any]:
+    return [option for option in options if get_origin(option) in (list, tuple, Iterable, Sequence)]
+
+
+def _item_options(options: list[Any]) -> list[Any]:
+    return [item for option in _sequences(options) for item in _options(get_args(option)[0])]
+
+
+def _call(maker: Maker, arguments: dict[str, Any], where: str) -> Any:
+    try:
+        return maker(**arguments)
+    except InputError as error:
+        raise _error(where, error) from None
+
+
+def _error(where: str, message: object) -> InputError:
+    return InputError(f"{where}: {message}" if where else str(message))

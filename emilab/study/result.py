@@ -1,0 +1,52 @@
+"""What every study gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from emilab.base.version import __version__
+from emilab.storage.atomic import PathLike
+from emilab.storage.hdf5 import FORMAT_VERSION
+
+Columns = Mapping[str, Collection[Any]]
+
+
+class Result(ABC):
+    """The numbers that a study found. `render` draws them."""
+
+    title: str
+    #: What made the result, as `provenance_of` lays it out.
+    provenance: dict[str, Any]
+
+    @abstractmethod
+    def headline(self) -> str:
+        """The answer, in a sentence or two."""
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """The figures of `results.json`, as plain numbers, text, lists and dicts."""
+
+    def tables(self) -> dict[str, Columns]:
+        """Tables by name, each as columns of equal length."""
+        return {}
+
+    def files(self) -> dict[str, Callable[[Path], object]]:
+        """Further files by name, each as the function that writes it to a path."""
+        return {}
+
+    def save(self, folder: PathLike) -> Path:
+        """Write the report, `results.json`, figures, tables and files. Returns the report's path."""
+        from emilab.render.report import save_result
+
+        return save_result(self, folder)
+
+
+def provenance_of(scenario: Mapping[str, Any], seed: int) -> dict[str, Any]:
+    """The record that every output carries. `scenario` is plain data."""
+    return {
+        "scenario": dict(scenario),
+        "seed": seed,
+        "emilab_version": __version__,
+        "format_version": FORMAT_VERSION,
+    }

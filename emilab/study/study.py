@@ -1,0 +1,58 @@
+"""The base of every study."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Self
+
+from emilab.base import checks
+from emilab.base.model import Model
+from emilab.study.result import Result, provenance_of
+from emilab.study.scenario_text import tables_of, with_overrides
+
+
+class Study(Model):
+    """A question put to the laboratory. `run` answers it.
+
+    A subclass names its `kind`, annotates its constructor, takes `seed` and `title`, and writes `_run`.
+    Scenario files can then hold it: see `scenario.study_from`.
+    """
+
+    seed: int
+    title: str
+    #: The tables that the study was read from. They keep keys such as `sites.spacing` that objects do not.
+    _source: dict[str, Any]
+
+    def __init__(self, *, seed: int = 0, title: str = "") -> None:
+        self.seed = checks.count("seed", seed, 0)
+        self.title = checks.instance("title", title, str)
+
+    def run(self, workers: int | None = None) -> Result:
+        """Do the work, on at most `workers` processes. The result does not depend on their number."""
+        return self._run(None if workers is None else checks.count("workers", workers))
+
+    def _run(self, workers: int | None) -> Result:
+        raise TypeError("Study is a base class: use SoundingStudy or another subclass")
+
+    @property
+    def scenario(self) -> dict[str, Any]:
+        """The tables of a scenario file that describes this study and needs no other file."""
+        return copy.deepcopy(self._source) if hasattr(self, "_source") else tables_of(self)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The scenario, seed and versions, for the result."""
+        return provenance_of(self.scenario, self.seed)
+
+    def varied(self, overrides: Mapping[str, Any]) -> "Study":
+        """The study with some scenario keys set anew, as in `{"target.0.position.2": -0.5}`."""
+        from emilab.study.scenario import study_from
+
+        return study_from(with_overrides(self.scenario, overrides))
+
+    def read_from(self, tables: Mapping[str, Any]) -> Self:
+        """Record the scenario that a new study was built from."""
+        self._source = copy.deepcopy(dict(tables))
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *super().__reduce__(), {"_source": self._source} if hasattr(self, "_source") else None
