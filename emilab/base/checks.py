@@ -1,7 +1,6 @@
 """Argument checks. Each returns a clean copy or raises an `InputError` that names the argument."""
 
 import reprlib
-from collections.abc import Iterable
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -115,7 +114,8 @@ def instances(name: str, values: Any, kind: type[T], *, allow_empty: bool = Fals
     """A tuple of `kind`, from one or several."""
     if isinstance(values, kind):
         return (values,)
-    if isinstance(values, str) or not isinstance(values, Iterable):
+    # A set has no order, and order gives channels and axes their meaning.
+    if isinstance(values, str | set | frozenset) or not np.iterable(values):
         raise InputError(f"{name} must be a list of {kind.__name__} objects, not {reprlib.repr(values)}")
     items = tuple(instance(f"{name}[{i}]", value, kind) for i, value in enumerate(values))
     if not items and not allow_empty:

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 
 from emilab.base import checks
 from emilab.base.arrays import Floats, Ints
@@ -34,11 +35,12 @@ class Coil(Model):
         at = checks.floats("points", points, (..., 3))
         return fields(self._wiring, at.reshape(-1, 3), gradient=True)[0, 3:].T.reshape(*at.shape, 3)
 
-    def moved(self, offset: ArrayLike = ORIGIN, rotation: ArrayLike | None = None) -> Self:
-        """A copy turned about the origin by the matrix `rotation`, then shifted by `offset`."""
-        matrix = np.eye(3) if rotation is None else checks.floats("rotation", rotation, (3, 3))
-        if not (np.allclose(matrix @ matrix.T, np.eye(3), atol=1e-9) and np.linalg.det(matrix) > 0):
-            raise InputError("rotation must be a rotation matrix")
+    def moved(self, offset: ArrayLike = ORIGIN, rotation: Rotation | ArrayLike | None = None) -> Self:
+        """A copy turned about the origin by a SciPy `Rotation` or its matrix, then shifted by `offset`."""
+        given = rotation.as_matrix() if isinstance(rotation, Rotation) else rotation
+        matrix = np.eye(3) if given is None else checks.floats("rotation", given, (3, 3))
+        if abs(matrix @ matrix.T - np.eye(3)).max() > 1e-6 or np.linalg.det(matrix) < 0:
+            raise InputError("rotation must be a SciPy Rotation, or a rotation matrix")
         return self._moved(checks.floats("offset", offset, (3,)), matrix)
 
     def wires(self) -> list[Floats]:

@@ -24,7 +24,7 @@ def coil_grid(coils: Coil | Iterable[Coil], shape: Sequence[int], spacing: Array
 
 def grid_points(shape: Sequence[int], spacing: ArrayLike) -> Floats:
     """Points (nx * ny, 3) centred on the origin in z = 0. `spacing` is one step, or (dx, dy)."""
-    if np.shape(shape) != (2,):
+    if checks.numbers("shape", shape).shape != (2,):
         raise InputError(f"shape must be two counts (nx, ny), not {shape!r}")
     nx, ny = (checks.count("shape", n, most=1_000_000) for n in shape)
     checks.count("the number of grid points", nx * ny, most=1_000_000)

@@ -32,7 +32,10 @@ def _temtads() -> SensorArray:
         height=0.3,
         noise_floor=1e-8,
         noise_exponent=_WHITE,
-        notes=_notes("coil sizes and spacing, gates and height (Song et al., 2011)", ""),
+        notes=_notes(
+            "coil sizes, gates and height (Song et al., 2011), and spacing (Barrowes and Shubitidze, 2011)",
+            "",
+        ),
     )
 
 
@@ -78,7 +81,7 @@ def _mpv() -> SensorArray:
         noise_floor=2e-8,
         noise_exponent=_WHITE,
         notes=_notes(
-            "the transmitters, the size and count of the cubes, and the gates (Barrowes and Shubitidze, MR-1664)",
+            "the transmitters, the size and count of the cubes, and the gates (Barrowes and Shubitidze, 2011)",
             "the places of the cubes, height, ",
         ),
     )
@@ -98,7 +101,7 @@ def _em61() -> SensorArray:
 
 
 def _gem3() -> SensorArray:
-    # Turns in proportion to the radii cancel the primary field at the receiver.
+    # Turns in proportion to the radii cancel the primary field at the receiver's centre.
     return SensorArray(
         CompositeCoil([CircularCoil(0.2, turns=12), CircularCoil(0.1, turns=-6)]),
         CircularCoil(0.05, turns=100),
@@ -107,7 +110,8 @@ def _gem3() -> SensorArray:
         height=0.1,
         noise_floor=1e-12,
         notes=_notes(
-            "the concentric layout and the lowest frequency", "all sizes, the other frequencies, height, "
+            "operation at 90 Hz (Barrowes and Shubitidze, 2011)",
+            "the concentric layout, all sizes, the other frequencies, height, ",
         ),
     )
 

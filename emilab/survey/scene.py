@@ -56,6 +56,9 @@ class Scene(Model, kind="scene"):
         self.positioning = (
             None if positioning is None else checks.instance("positioning", positioning, PositioningError)
         )
+        self.noise.background_for(array, self.sites)
+        if self.noise.floor is not None:  # with none, a scene can still predict
+            self.noise.floor_for(array, self.sites)
         for index, (_, _, z) in enumerate(self.target.positions):
             if z > 0:
                 message = f"target {index} is above the ground, at z = {z:g} m; a depth d is z = -d"

@@ -39,8 +39,8 @@ class Sites(Model, kind="sites"):
             raise InputError("positions must hold at least one site")
         self.matrices = _matrices(rotations, len(self))
         numbers = np.zeros(len(self)) if lines is None else checks.floats("lines", lines, (len(self),))
-        if (numbers != np.round(numbers)).any():
-            raise InputError("lines must be whole numbers")
+        if (numbers != np.round(numbers)).any() or abs(numbers).max() >= 1e15:
+            raise InputError("lines must be whole numbers of at most 15 digits")
         self.lines = numbers.astype(np.int64)
 
     @classmethod
@@ -48,7 +48,10 @@ class Sites(Model, kind="sites"):
         """`count` sites `spacing` metres apart about `center`, whose z is the array's height.
         `heading` is in radians from +x towards +y."""
         return cls.grid(
-            (checks.count("count", count), 1), checks.positive("spacing", spacing), center, heading
+            (checks.count("count", count, most=1_000_000), 1),
+            checks.positive("spacing", spacing),
+            center,
+            heading,
         )
 
     @classmethod
@@ -102,6 +105,11 @@ class Sites(Model, kind="sites"):
         lines = self.lines if self.lines.any() else None
         return {"positions": self.positions, "rotations": None if level else self.matrices, "lines": lines}
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "rotations":  # an argument that is never stored, so `Model` would let it be set once
+            raise AttributeError("Sites is immutable: use .replace(rotations=...)")
+        super().__setattr__(name, value)
+
     def __len__(self) -> int:
         return len(self.positions)
 
@@ -141,5 +149,9 @@ def _travel(track: Floats) -> Floats:
     moved = np.r_[True, np.diff(track, axis=0).any(axis=1)]
     if moved.sum() < 2:
         return np.zeros(len(track))
-    dx, dy = np.gradient(track[moved], axis=0).T
+    ahead, steps = np.gradient(track[moved], axis=0), np.diff(track[moved], axis=0)
+    arriving = np.r_[steps[:1], steps]
+    # Where the track doubles back the steps on either side cancel, so the array faces as it arrived.
+    reverses = np.linalg.norm(ahead, axis=1) < 1e-6 * np.linalg.norm(arriving, axis=1)
+    dx, dy = np.where(reverses[:, None], arriving, ahead).T
     return np.arctan2(dy, dx)[np.cumsum(moved) - 1]

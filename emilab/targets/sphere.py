@@ -43,15 +43,30 @@ def _response(radius: float, material: Material, sampling: Sampling) -> Values:
         eddy = k * ive(2.5, k) / ive(1.5, k)
         return 2 * np.pi * radius**3 * (2 * (mu - 1) - eddy) / (mu + 2 + eddy)
 
-    # Poles beyond these have fallen by exp(-40) at the first gate.
-    earliest = float(sampling.edges.min())
-    if 40 * diffusion_time > earliest * (np.pi * _MOST_POLES) ** 2:
+    # Poles beyond these have fallen by exp(-40) in the shortest time that the gates resolve.
+    shortest = _shortest_time(sampling)
+    if 40 * diffusion_time > shortest * (np.pi * _MOST_POLES) ** 2:
+        gate = int(np.argmin(sampling.edges[0]))
         raise InputError(
-            f"a gate starts at {earliest:g} s, too early for a sphere, whose decay is infinite at t = 0"
+            f"gate {gate}, at {sampling.centers[gate]:g} s, is too early for a sphere, "
+            "whose decay is infinite just after a step-off"
         )
-    roots = _roots(mu, 3 + int(np.sqrt(40 * diffusion_time / earliest) / np.pi))
+    roots = _roots(mu, 3 + int(np.sqrt(40 * diffusion_time / shortest) / np.pi))
     amplitudes = 12 * np.pi * radius**3 * mu / ((mu + 2) * (mu - 1) + roots**2)
+    # The last pole stands for all the rest, so that M(0) is exact for a gate that opens at t = 0.
+    amplitudes[-1] = 6 * np.pi * radius**3 * mu / (mu + 2) - amplitudes[:-1].sum()
     return Poles(roots**2 / diffusion_time, amplitudes).sample(sampling)
+
+
+def _shortest_time(gates: TimeGates) -> float:
+    """The time from turn-off to the first gate; for one at t = 0, a small part of its width or the ramp."""
+    starts, ends = gates.edges
+    ramp = 0.0
+    if gates.waveform is not None:
+        times, currents = gates.waveform.times, gates.waveform.currents
+        ramp = 0.0 if currents[times == 0].any() else -times[times < 0][-1]
+    spans = np.where((ends > 0) & ((ends < ramp) | (ramp == 0)), ends, ramp)
+    return float(np.where(starts > 0, starts, 1e-4 * spans).min())
 
 
 def _roots(mu: float, count: int) -> Floats:

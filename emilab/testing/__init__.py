@@ -1,0 +1,1 @@
+"""Hypothesis strategies and checks, for testing your own code against emilab."""
