@@ -93,7 +93,7 @@ class SensorArray(Model, kind="array"):
         wrong = ((given != np.round(given)) | (given < 0) | (given >= limits)).any(axis=1)
         if wrong.any():
             raise InputError(
-                f"pairs[{np.argmax(wrong)}] is {given[wrong][0].tolist()}, but must be a transmitter from 0 to "
+                f"pairs[{np.argmax(wrong)}] is {given[wrong][0].tolist()}, but needs a transmitter from 0 to "
                 f"{limits[0] - 1} and a receiver from 0 to {limits[1] - 1}"
             )
         if not len(given) or len(np.unique(given, axis=0)) < len(given):

@@ -81,7 +81,7 @@ def _mpv() -> SensorArray:
         noise_floor=2e-8,
         noise_exponent=_WHITE,
         notes=_notes(
-            "the transmitters, the size and count of the cubes, and the gates (Barrowes and Shubitidze, 2011)",
+            "the transmitters, cube size and count, and the gates (Barrowes and Shubitidze, 2011)",
             "the places of the cubes, height, ",
         ),
     )

@@ -56,7 +56,7 @@ class Sites(Model, kind="sites"):
 
     @classmethod
     def grid(cls, shape: Sequence[int], spacing: ArrayLike, center: ArrayLike, heading: float = 0) -> Self:
-        """`shape` = (sites a line, lines) about `center`. `spacing` is one step, or along and across the lines."""
+        """`shape` = (sites a line, lines) about `center`. `spacing` is one step, or (along, across)."""
         turn = Rotation.from_rotvec([0, 0, checks.number("heading", heading)])
         positions = checks.floats("center", center, (3,)) + turn.apply(grid_points(shape, spacing))
         return cls(positions, turn, np.arange(len(positions)) // shape[0])

@@ -38,7 +38,7 @@ def _response(radius: float, material: Material, sampling: Sampling) -> Values:
     mu = material.permeability
     diffusion_time = MU0 * mu * material.conductivity * radius**2
     if not isinstance(sampling, TimeGates):
-        # Written with a ratio of Bessel functions, which neither cancels at low frequency nor overflows at high.
+        # A ratio of Bessel functions neither cancels at low frequency nor overflows at high.
         k = np.sqrt(2j * np.pi * np.maximum(sampling.values * diffusion_time, 1e-100))
         eddy = k * ive(2.5, k) / ive(1.5, k)
         return 2 * np.pi * radius**3 * (2 * (mu - 1) - eddy) / (mu + 2 + eddy)

@@ -74,7 +74,7 @@ def coils(kind: type[Coil] = Coil) -> SearchStrategy[Coil]:
 def poles() -> SearchStrategy[Poles]:
     """One to three poles, with time constants from 0.2 to 10 ms and amplitudes from 10 to 1000 cm³."""
     pole = st.tuples(st.sampled_from([1000, 100, 300, 5000]), st.sampled_from([1e-4, 1e-5, 3e-4, 1e-3]))
-    return st.lists(pole, min_size=1, max_size=3).map(lambda pairs: Poles(*zip(*pairs, strict=True)))
+    return st.lists(pole, min_size=1, max_size=3).map(lambda pairs: Poles(*np.transpose(pairs)))
 
 
 def decay_laws() -> SearchStrategy[DecayLaw]:

@@ -23,7 +23,7 @@ def laplace(metal, s):
 
 
 def after_step(metal, time, integrals=0):
-    """M(t) after a step-off, integrated from 0 so many times (-1 differentiates), from the frequency response."""
+    """M(t) after a step-off, integrated from 0 so many times (-1 differentiates), from `laplace`."""
     static = 4 * mp.pi * RADIUS**3 * (metal.permeability - 1) / (metal.permeability + 2)
     with mp.workdps(25):
         return float(mp.invertlaplace(lambda s: (static - laplace(metal, s)) / s ** (1 + integrals), time))
