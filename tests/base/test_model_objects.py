@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import emilab as em
-from emilab.base.builder import from_record, to_record
+from emilab.base.builder import from_record
+from emilab.base.model import to_record
 from emilab.storage.hdf5 import read_record, write_record
 
 POLE = em.Poles([1e3, 2e3], [1e-4, 2e-4], static=1e-5)
