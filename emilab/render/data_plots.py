@@ -124,7 +124,7 @@ def _maps(fit: Fit, channel: int, gate: int) -> Picture:
 
 
 def _over_residuals(fit: Fit) -> tuple[Any, list[tuple[Axes, Axes, Any]]]:
-    """For each part of the data: a panel, the residual's panel under it, and the function that takes the part."""
+    """For each part of the data: a panel, the residual's panel under it, and the part's function."""
     kinds = parts(fit.predicted)
     figure, grid = panels(2, len(kinds), 2.2, sharex=True, height_ratios=[2.4, 1])
     for top, bottom, (suffix, _) in zip(*grid, kinds, strict=True):
@@ -150,7 +150,7 @@ def _line(fit: Fit, channels: Values, gate: int) -> Picture:
             data = _part(_three(fit, np.s_[order, channel, gate]), part)
             profile(top, bottom, along[order], data, color, _channel_name(fit, channel))
         bottom.set_xlabel("Distance from the first site (m)" if moving else "Site (index)")
-    columns[0][0].legend()
+    figure.legend(*columns[0][0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return Picture(
         "data", figure, f"The clearest channels at {gate_name(fit.sounding.array.sampling, gate)}."
     )
@@ -173,7 +173,7 @@ def _curves(fit: Fit, power: Floats) -> Picture:
             peak = np.nanmax(np.abs(fit.sounding.data))
             top.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(max(2 * noise, peak / 1e6))))
             top.autoscale()
-    columns[0][0].legend()
+    figure.legend(*columns[0][0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return Picture(
         "curves", figure, "The clearest channel and some weaker ones, at every gate. The band is ±2σ."
     )

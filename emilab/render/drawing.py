@@ -95,10 +95,17 @@ def _axes(low: Floats, high: Floats, scale: Floats, stretch: int) -> list[Primit
         edges += [np.array([start, end]), *(np.array([m, m + 0.008 * np.array(away) / scale]) for m in marks)]
         if axis < 2:
             grid += [np.array([mark, mark - away * (high - low)]) for mark in marks]
-        title = axis_title("xyz"[axis], origin[axis]) + (f" ×{stretch}" if axis == 2 and stretch > 1 else "")
+        raised = axis == 2 and stretch > 1
+        title = axis_title("xyz"[axis], origin[axis]) + f", drawn ×{stretch}" * raised
         texts = [f"{round(tick, 9) + 0:g}".replace("-", "−") for tick in ticks]
         labels += [
-            Labels((start + end)[None] / 2, [title], INK, away=away, gap=46),
+            Labels(
+                end[None] if raised else (start + end)[None] / 2,
+                [title],
+                INK,
+                away=(0, 0, 1) if raised else away,
+                gap=14 if raised else 46,
+            ),
             Labels(marks, texts, MUTED, away=away, gap=11),
         ]
     floor = _rectangle(low, high, low[2])[[0, 1, 2, 3, 0]]

@@ -45,4 +45,6 @@ def _seeds(coil: Coil, size: float) -> Floats:
     middles = (wires[0][1:] + wires[0][:-1]) / 2
     center = middles.mean(axis=0)
     radius = np.linalg.norm(middles - center, axis=1).min()
+    # Within a bucked coil the lines only circle the inner winding, so they start outside its cavity.
+    center = center - (len(wires) > 1) * radius * coil.normal
     return np.concatenate([center + k * radius * ring for k in (0.22, 0.5)])

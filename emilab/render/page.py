@@ -52,15 +52,3 @@ class Page:
 def page_of(result: object) -> Page:
     """The page of a result."""
     raise InputError(f"there is no report for a {type(result).__name__}")
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    """A number with its noun: "no object", "1 object", "1,200 objects"."""
-    return f"{count:,} {plural or noun + 's'}" if count > 1 else f"{count or 'no'} {noun}"
-
-
-def length(metres: float) -> str:
-    """A length to two or three figures, in the unit that suits it."""
-    if metres < 0.00995:
-        return f"{metres * 1e3:.2g} mm"
-    return f"{metres * 100:.2g} cm" if metres < 0.995 else f"{metres:.3g} m"

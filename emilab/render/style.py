@@ -32,7 +32,7 @@ _SETTINGS: dict[str, Any] = {
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
     "axes.formatter.limits": (-3, 5),
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=SERIES),
+    "axes.prop_cycle": f"cycler(color={list(SERIES)})",
     "xtick.color": MUTED,
     "ytick.color": MUTED,
     "lines.linewidth": 1.3,

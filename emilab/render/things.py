@@ -54,7 +54,7 @@ def primary_field(array: SensorArray, site: Sites, positions: Floats) -> list[Pr
     strengths = [np.nansum(np.linalg.norm(coil.field(local), axis=1)) for coil in array.transmitters]
     index = int(np.argmax(strengths))
     points = np.concatenate([array.outline, local])
-    margin = size * np.array([0.1, 0.1, 0.06])
+    margin = size * np.array([0.1, 0.1, 0.06]) + (0.1, 0.1, 0)
     paths = field_lines(array.transmitters[index], points.min(axis=0) - margin, points.max(axis=0) + margin)
     legend = f"Field of transmitter {index}" if len(strengths) > 1 else "Primary field"
     return [Lines([site.place(path)[0] for path in paths], GREEN, legend, width=1, opacity=0.45)]
@@ -72,7 +72,7 @@ def bodies(members: Sequence[Body]) -> list[Primitive]:
         items.append(Points(body.position[None], color, legend, 4))
         if body.name:
             name = body.name if len(body.name) <= 40 else body.name[:39] + "…"
-            items.append(Labels(body.position[None], [name], INK, legend, away=(0, 0, -1), gap=24))
+            items.append(Labels(body.position[None], [name], INK, legend, away=(0, 0, -1), gap=28))
     return items
 
 

@@ -94,7 +94,7 @@ def view_of(*shown: Any, field_lines: bool = True, ground: bool = True) -> View:
             items.append(thing)
         elif not isinstance(thing, Sounding):
             raise InputError(
-                f"cannot show a {type(thing).__name__}: give scenes, arrays, coils, targets, soundings or fits"
+                f"cannot show a {type(thing).__name__}: give scenes, arrays, targets, soundings or fits"
             )
         if isinstance(holder := thing.sounding if isinstance(thing, Fit) else thing, Scene | Sounding):
             known = placed.setdefault(holder.array, [])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from emilab.render.data_plots import data_pictures
-from emilab.render.page import Page, Picture, Section, Table, counted, length, page_of
+from emilab.render.page import Page, Picture, Section, Table, page_of
 from emilab.render.polarizability_plots import Curves, polarizability_figure
 from emilab.render.view import view_of
 from emilab.study.sounding_study import SoundingResult
@@ -41,27 +41,7 @@ def sounding_page(result: SoundingResult) -> Page:
     notes = list(fit.notes)
     if scene is not None:
         notes.append("The data are simulated with the dipole model that also inverts them.")
-    return Page(result.title, _answer(result), sections, facts, notes)
-
-
-def _answer(result: SoundingResult) -> str:
-    found, matched = len(result.fit.objects), len(result.matches)
-    answer = f"Found {counted(found, 'object')}"
-    if result.scene is None:
-        depths = np.sort(-result.fit.positions[:, 2])
-        listed = " to ".join(dict.fromkeys(f"{depth:.2f}" for depth in [*depths[:1], *depths[-1:]]))
-        return f"{answer}, {listed} m deep." if found else f"{answer}."
-    true = len(result.scene.target.members)
-    worst = length(max((distance for *_, distance in result.matches), default=0))
-    if found == true == matched:
-        each = "each " * (found > 1)
-        return (
-            f"{answer}, {each}within {worst} of its true position."
-            if found
-            else f"{answer}, and there is none."
-        )
-    answer += f", where the scene holds {true or 'none'}."
-    return answer + f" Matched with a true object: {matched}, within {worst}." * (matched > 0)
+    return Page(result.title, result.headline(), sections, facts, notes)
 
 
 def _name(result: SoundingResult, index: int) -> str:

@@ -1,8 +1,6 @@
 """The page of an inverted field survey."""
 
-import numpy as np
-
-from emilab.render.page import Page, Picture, Section, Table, counted, page_of
+from emilab.render.page import Page, Picture, Section, Table, page_of
 from emilab.render.polarizability_plots import Curves, polarizability_figure
 from emilab.render.survey_plots import anomaly_profiles, plan_map
 from emilab.render.view import view_of
@@ -15,16 +13,7 @@ _MOST_PANELS = 9
 def survey_page(result: SurveyResult) -> Page:
     sounding, targets = result.survey.sounding, result.targets
     count = len(targets["target"])
-    runs = (sounding.sites.positions[run] for run in sounding.sites.by_line())
-    travelled = sum(np.linalg.norm(np.diff(run, axis=0), axis=1).sum() for run in runs)
-    answer = f"Found {counted(count, 'target')} along {travelled:,.0f} m of track."
-    if count:
-        depths = " to ".join(
-            dict.fromkeys(f"{d:.2f}" for d in (targets["depth"].min(), targets["depth"].max()))
-        )
-        resolved = int((targets["position"] == "resolved").sum())
-        answer = f"{answer[:-1]}, {depths} m deep. The data resolve the position of {resolved or 'none'}."
-    plan = "Levelled data on the track. Each target is numbered, within the ellipse that holds it with 95% probability."
+    plan = "Levelled data on the track. Each target is numbered, within its 95% ellipse."
     view = view_of(sounding, result.objects, field_lines=False)
     sections = [
         Section("Map", [Picture("map", plan_map(result), plan)]),
@@ -33,8 +22,8 @@ def survey_page(result: SurveyResult) -> Page:
     ]
     if anomalies := list(range(1, min(len(result.fits), _MOST_PANELS) + 1)):
         caption = (
-            f"Observed (dots) and predicted (lines) data of the strongest {len(anomalies)} of {len(result.fits):,} "
-            "anomalies, each along the pass that sees it best. The band is ±2σ."
+            f"Observed (dots) and predicted (lines) data of the strongest {len(anomalies)} "
+            f"of {len(result.fits):,} anomalies, each along the pass that sees it best. The band is ±2σ."
         )
         sections.append(Section("Data", [Picture("profiles", anomaly_profiles(result, anomalies), caption)]))
     if curves := [Curves(f"Target {n + 1}", item) for n, item in enumerate(result.objects[:6])]:
@@ -46,7 +35,7 @@ def survey_page(result: SurveyResult) -> Page:
         "Anomalies": f"{len(result.fits):,}",
         "Stations": f"{len(sounding.sites):,}",
     }
-    return Page(result.title, answer, sections, facts, result.notes)
+    return Page(result.title, result.headline(), sections, facts, result.notes)
 
 
 def _table(result: SurveyResult) -> Table:

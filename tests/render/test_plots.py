@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import emilab as em
+from emilab.render.data_plots import data_pictures
+from emilab.render.polarizability_plots import Curves, polarizability_figure
+from emilab.render.style import png, styled
+
+BALL = em.Sphere(0.05, em.ALUMINIUM, (0.1, 0, -0.3))
+ONE_GATE = em.SensorArray.preset("em61").replace(sampling=em.TimeGates([1e-3]))
+CASES = {
+    "cubes": (em.SensorArray.preset("metalmapper"), None, 1),
+    "line, nothing found": (em.SensorArray.preset("em61"), em.Sites.line(15, 0.2, (0, 0, 0.4), heading=2), 0),
+    "complex grid": (em.SensorArray.preset("gem3"), em.Sites.grid((4, 4), 0.2, (0, 0, 0.1)), 1),
+    "one datum": (ONE_GATE, None, 1),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_data_are_drawn_with_units_despite_gaps(case):
+    array, sites, count = CASES[case]
+    sounding = em.Scene(array, BALL, sites).measure()
+    data = sounding.data.copy()
+    data.flat[1::7] = np.nan
+    data[..., 2:3] = np.nan
+    principal = BALL.principal(array.sampling)
+    found = em.FittedObject(BALL.position, 1e-6 * np.eye(3), BALL.axes, principal, 0.1 * np.abs(principal))
+    fit = em.Fit(sounding.replace(data=data), [found] * count)
+    with styled():
+        figures = [picture.content for picture in data_pictures(fit)]
+        figures.append(polarizability_figure([Curves("$a^$", found, principal)], array.sampling))
+        for figure in figures:
+            assert png(figure).startswith(b"\x89PNG")
+            labels = {text for axes in figure.axes for text in (axes.get_xlabel(), axes.get_ylabel())} - {""}
+            assert len(labels) >= 2
+            assert all(label.endswith(")") for label in labels)
