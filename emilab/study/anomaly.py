@@ -6,7 +6,7 @@ from scipy.ndimage import maximum_filter1d
 from emilab.base.arrays import Floats, Ints
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
-from emilab.study.position_spread import error_scale, position_spread
+from emilab.study.position_spread import error_scale, model_spread, position_spread
 from emilab.survey.sounding import Sounding
 from emilab.survey.track import stretches
 
@@ -14,6 +14,11 @@ from emilab.survey.track import stretches
 RELATIVE_ERROR = 0.05
 #: The fall in χ², after `error_scale`, that one more object must bring.
 EVIDENCE = 40.0
+#: Below this `error_scale` a residual is noise.
+WHITE = 1.5
+#: Where the residual stays above the noise, a spare dipole always absorbs some of the model's error.
+#: There one more object must also cut χ² to this share.
+SHARE_LEFT = 0.6
 #: The greatest depth searched, m.
 MAX_DEPTH = 2.0
 
@@ -45,16 +50,22 @@ def fit_anomaly(
         trial = invert(sounding, objects, seed=seed, region=region)
         trial_scale = error_scale(sounding, trial.predicted, width / 2)
         cost = float(np.nansum(np.abs((sounding.data - trial.predicted) / sounding.sigma) ** 2))
-        if all(before - cost > EVIDENCE * trial_scale * (objects - n) for n, before in enumerate(costs, 1)):
+        share = 1 if trial_scale < WHITE else SHARE_LEFT
+        if all(
+            cost
+            < min(before - EVIDENCE * trial_scale * (objects - fewer), before * share ** (objects - fewer))
+            for fewer, before in enumerate(costs, 1)
+        ):
             fit, scale = trial, trial_scale
         costs.append(cost)
-        # Going on cannot pay once the residual is noise, or when the unknowns would rival the data.
-        if trial_scale < 1.5 or count < 2 * (objects + 1) * (6 + 3 * sounding.data.shape[-1]):
+        unknowns = (objects + 1) * (6 + 3 * sounding.data.shape[-1])
+        if trial_scale < WHITE or objects >= len(fit.objects) + 2 or count < 2 * unknowns:
             break
 
     random = np.random.default_rng(seed)
+    unexplained = model_spread(sounding, fit.predicted, width) if scale >= WHITE else 0.0
     widened = []
     for index, found in enumerate(fit.objects):
         spread = position_spread(sounding, fit.predicted, fit.positions, index, scale, width, random)
-        widened.append(found.replace(position_covariance=spread))
+        widened.append(found.replace(position_covariance=spread + unexplained**2 * np.eye(3)))
     return fit.replace(objects=widened)

@@ -55,6 +55,20 @@ def position_spread(
     return cloud.T @ cloud / len(cloud)
 
 
+def model_spread(sounding: Sounding, predicted: Values, width: float) -> float:
+    """The shift, in metres, that would change an anomaly by as much as the fit fails to explain.
+
+    An error of the model does not average out, and may as well have moved the object. A Gaussian
+    anomaly, `width` across at a fifth of its peak, changes by the share f when it moves 0.4 f `width`.
+    """
+    noise = np.isfinite(sounding.data).sum() * (2 if np.iscomplexobj(sounding.data) else 1)
+    left, whole = (
+        np.nansum(np.abs(values / sounding.sigma) ** 2)
+        for values in (sounding.data - predicted, sounding.data)
+    )
+    return float(0.4 * width * np.sqrt(max(left - noise, 0) / whole))
+
+
 def _profile(sounding: Sounding, predicted: Values, others: Floats) -> Callable[[Floats], Floats]:
     """χ², less a constant, as a function of the positions (n, 3) of one more object beside `others`."""
     gates = sounding.data.shape[-1]
