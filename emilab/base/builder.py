@@ -83,7 +83,7 @@ def _from_table(record: Mapping[str, Any], options: list[Any], where: str) -> An
         if not changes:
             return preset
         record = merged(to_record(preset), changes, where)
-    maker = maker_of(record, Union[(*options, *classes)], where)  # noqa: UP007
+    maker = maker_of(record, Union[(*options, *classes)], where)
     return _call(maker, _arguments(maker, record, where), where)
 
 

@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from emilab.base import checks
+from emilab.base.errors import InputError
 from emilab.inversion.fit import Fit
+from emilab.inversion.invert import invert
+from emilab.sensors.array import SensorArray
 from emilab.storage.atomic import PathLike, as_path
 from emilab.study.matching import Match, match_positions
 from emilab.study.result import Columns, Result, provenance_of
@@ -44,8 +47,8 @@ class SoundingResult(Result):
         elif self.matches:
             worst = max(match.distance for match in self.matches)
             text += f",{' each' * (found > 1)} within {_length_above(worst)} of its true position"
-        verdict = "does not reach the noise" if self.fit.misfit > POOR_MISFIT else "is near the noise"
-        return f"{text}. The fit {verdict}: χ² per datum is {self.fit.misfit:.2f}."
+        verdict = ": the fit does not reach the noise" * (self.fit.misfit > POOR_MISFIT)
+        return f"{text}. χ² per datum is {self.fit.misfit:.2f}{verdict}."
 
     def summary(self) -> dict[str, Any]:
         summary = {
@@ -109,23 +112,24 @@ class SoundingStudy(Study, kind="inversion"):
         self.method = None if method is None else checks.instance("method", method, str)
 
     def _run(self, workers: int | None) -> SoundingResult:
-        fit = _invert(self.scene.measure(self.seed), self.objects, self.method, self.seed)
+        fit = invert(self.scene.measure(self.seed), self.objects, self.method, self.seed)
         return SoundingResult(fit, self.scene, self.title or "A simulated sounding", self.provenance)
 
 
 def invert_stored(
-    path: PathLike, objects: int | None = None, method: str | None = None, seed: int = 0
+    path: PathLike, array: SensorArray | None = None, *, seed: int = 0, **options: Any
 ) -> SoundingResult:
-    """Invert the sounding that `Sounding.save` wrote to `path`."""
-    fit = _invert(Sounding.load(path), objects, method, seed)
-    settings = plain({"sounding": path, "objects": objects, "method": method})
+    """Invert the sounding that `Sounding.save` wrote to `path`, with `invert`'s `options`.
+
+    The file holds its own array. An `array` given as well must make the same measurement.
+    """
+    sounding = Sounding.load(path)
+    for part in ("transmitters", "receivers", "sampling", "current", "pairs"):
+        if array is not None and plain(getattr(array, part)) != plain(getattr(sounding.array, part)):
+            raise InputError(f"{path} holds its own array, and the one given differs in its {part}")
+    fit = invert(sounding, seed=seed, **options)
+    settings = plain({"sounding": path, "array": sounding.array, **options})
     return SoundingResult(fit, None, as_path(path).name, provenance_of(settings, seed))
-
-
-def _invert(sounding: Sounding, objects: int | None, method: str | None, seed: int) -> Fit:
-    from emilab import invert
-
-    return invert(sounding, objects=objects, method=method, seed=seed)
 
 
 def _length_above(metres: float) -> str:

@@ -6,8 +6,11 @@ from typing import Any, Self
 
 from emilab.base import checks
 from emilab.base.model import Model
+from emilab.sensors.array import SensorArray
 from emilab.study.result import Result, provenance_of
 from emilab.study.scenario_text import tables_of, with_overrides
+from emilab.survey.scene import Scene
+from emilab.targets.target import Target
 
 
 class Study(Model):
@@ -48,6 +51,11 @@ class Study(Model):
         from emilab.study.scenario import study_from
 
         return study_from(with_overrides(self.scenario, overrides))
+
+    def things(self) -> list[Model]:
+        """The scenes, arrays and targets among the arguments, for `show`."""
+        values = (value if isinstance(value, tuple) else (value,) for value in self.arguments().values())
+        return [item for group in values for item in group if isinstance(item, Scene | SensorArray | Target)]
 
     def read_from(self, tables: Mapping[str, Any]) -> Self:
         """Record the scenario that a new study was built from."""

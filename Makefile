@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The tests run in parallel, so each keeps to one thread.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+
+.PHONY: demo test lint
+
+demo: .venv/has-emilab
+	$(BIN)/emilab run test-stand --out out/test-stand
+
+test: .venv/has-test
+	$(ONE_THREAD) $(BIN)/pytest -n auto
+
+lint: .venv/has-test .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/has-emilab: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@ .venv/has-emilab

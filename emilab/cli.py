@@ -1,0 +1,208 @@
+"""The `emilab` command. Each subcommand imports what it needs, so that `--help` is quick."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from emilab.base.errors import InputError, InputWarning
+from emilab.base.version import __version__
+
+if TYPE_CHECKING:
+    from emilab.study.result import Result
+    from emilab.study.study import Study
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+Scenario = Annotated[str, Argument(help="A TOML file, or a bundled scenario's name.", show_default=False)]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. By default out/NAME.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Set a scenario key, such as noise.relative=0.05."),
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"emilab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """A laboratory for electromagnetic-induction sensing of buried metal."""
+
+
+@app.command()
+def run(
+    scenario: Scenario,
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Annotated[int | None, Option(metavar="N", min=1, help="The most processes to use.")] = None,
+) -> None:
+    """Run a scenario and write its report."""
+    study, folder = _load(scenario, overrides), _folder(out, scenario)
+    with _progress("Running"), _naming(scenario):
+        result = study.run(workers)
+    _deliver(result, folder)
+
+
+@app.command()
+def invert(
+    file: Annotated[Path, Argument(help="A survey table, or a stored sounding.", show_default=False)],
+    array: Annotated[
+        str | None, Option(metavar="PRESET_OR_TOML", help="The instrument that recorded a table.")
+    ] = None,
+    out: Out = None,
+    seed: Annotated[int, Option(min=0, help="The seed of the search.")] = 0,
+    max_objects: Annotated[
+        int | None, Option(min=1, help="The most objects in a sounding or an anomaly.")
+    ] = None,
+    threshold: Annotated[
+        float | None, Option(help="Tables: pick anomalies this many times the noise.")
+    ] = None,
+    objects: Annotated[int | None, Option(min=0, help="Soundings: the number of objects, if known.")] = None,
+    method: Annotated[str | None, Option(help="Soundings: the inversion method.")] = None,
+) -> None:
+    """Find the targets in a survey table or a stored sounding."""
+    from emilab.storage.hdf5 import is_hdf5
+    from emilab.study.field_survey import invert_survey
+    from emilab.study.scenario import load_array
+    from emilab.study.sounding_study import invert_stored
+
+    given = {"max_objects": max_objects, "threshold": threshold, "objects": objects, "method": method}
+    settings: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    stored, folder = is_hdf5(file), _folder(out, file)
+    for name in ("threshold",) if stored else ("objects", "method"):
+        if name in settings:
+            raise InputError(
+                f"--{name} does not apply to a {'stored sounding' if stored else 'survey table'}"
+            )
+    if array is None and not stored:
+        raise InputError(f"name the instrument that recorded {file}, as in --array em61")
+    instrument = None if array is None else load_array(array)
+    result: Any
+    with _progress("Inverting") as progress:
+        if stored:
+            result = invert_stored(file, instrument, seed=seed, **settings)
+        else:
+            result = invert_survey(file, instrument, seed=seed, progress=progress, **settings)
+    _deliver(result, folder)
+
+
+@app.command()
+def show(
+    scenario: Scenario,
+    overrides: Overrides = None,
+    screenshot: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a .png or .html file instead.")
+    ] = None,
+) -> None:
+    """Open the 3D view of a scenario."""
+    from emilab.render.show import show as show_things
+
+    things = _load(scenario, overrides).things()
+    if not things:
+        raise InputError(f"{scenario} has no array or target to show")
+    show_things(*things, screenshot=screenshot)
+    if screenshot is not None:
+        print(screenshot)
+
+
+@app.command()
+def examples(
+    folder: Annotated[Path | None, Argument(metavar="[DIR]", help="Where to copy them.")] = None,
+) -> None:
+    """List the bundled scenarios, or copy them."""
+    from emilab.study.bundled import copy_scenarios, scenario_titles
+
+    if folder is not None:
+        print(*copy_scenarios(folder), sep="\n")
+        return
+    titles = scenario_titles()
+    for name, title in titles.items():
+        print(f"{name:{max(map(len, titles))}}  {title}")
+
+
+def _load(scenario: str, overrides: list[str] | None) -> "Study":
+    from emilab.study.scenario import load_scenario
+    from emilab.study.scenario_text import parse_override
+
+    settings: dict[str, Any] = {}
+    for key, value in map(parse_override, overrides or []):
+        settings.pop(key, None)  # a key set twice takes its later place in the order
+        settings[key] = value
+    return load_scenario(scenario, settings)
+
+
+def _folder(out: Path | None, source: str | Path) -> Path:
+    """The output folder, checked before the work starts."""
+    folder = Path("out", Path(source).stem) if out is None else out
+    for path in (folder, *folder.parents):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"--out: {path} is a file, not a folder")
+    return folder
+
+
+def _deliver(result: "Result", folder: Path) -> None:
+    with _progress("Writing the report"):
+        report = result.save(folder)
+    print(result.headline())
+    print(f"Report: {report.resolve()}")
+
+
+@contextmanager
+def _naming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+@contextmanager
+def _progress(task: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, if that is a terminal, and the function that takes (done, total)."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        row = bar.add_task(task, total=None)
+        yield lambda done, total: bar.update(row, completed=done, total=total)
+
+
+def _say(label: str, message: object) -> None:
+    text = " ".join(str(message).splitlines())
+    print(f"{label}: {''.join(c if c.isprintable() else ascii(c)[1:-1] for c in text)}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. Bad input gives one message and exit status 2."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # some consoles have no χ or ²
+    said: set[str] = set()
+
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            _say("Warning", message)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = warn
+        try:
+            app(args=arguments, prog_name="emilab")
+        except (InputError, OSError) as error:
+            _say("Error", error)
+            sys.exit(2)
+        except MemoryError:
+            _say("Error", "out of memory: use fewer sites, channels or gates")
+            sys.exit(2)

@@ -1,0 +1,82 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+import emilab as em
+from emilab.cli import main
+
+
+@pytest.fixture
+def emilab(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(list(arguments))
+        return stop.value.code, *capsys.readouterr()
+
+    return command
+
+
+def positions(path):
+    with path.open(encoding="utf-8") as file:
+        return np.array(
+            sorted([float(row[key]) for key in ("x", "y", "depth")] for row in csv.DictReader(file))
+        )
+
+
+def test_the_test_stand_and_its_stored_sounding(emilab, tmp_path):
+    status, out, _ = emilab("run", "test-stand", "--out", "a", "--set", "seed=7")
+    assert status == 0
+    assert "Found 2 objects" in out
+    assert str(tmp_path / "a" / "report.html") in out
+    found = positions(tmp_path / "a/targets.csv")
+    assert np.linalg.norm(found - [[0, 0, 0.31], [0.5, 0, 0.14]], axis=1).max() < 0.01
+    assert '"seed": 7' in json.dumps(json.loads((tmp_path / "a/results.json").read_text(encoding="utf-8")))
+
+    assert emilab("invert", "a/sounding.h5", "--array", "temtads", "--seed", "7", "--out", "b")[0] == 0
+    np.testing.assert_allclose(positions(tmp_path / "b/targets.csv"), found, atol=1e-6)
+    status, _, error = emilab("invert", "a/sounding.h5", "--array", "mpv")
+    assert (status, "holds its own array" in error) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("run test-stnd", "Did you mean 'test-stand'"),
+        ("run [/red].toml", "cannot read [/red].toml"),
+        ("run test-stand --set seed", "KEY=VALUE"),
+        ("run test-stand --set noise.relativ=1", "noise: unknown key 'relativ'. Did you mean 'relative'"),
+        ("run test-stand --out table.csv/a", "table.csv is a file"),
+        ("invert table.csv", "--array em61"),
+        ("invert table.csv --array em16", "Did you mean 'em61'"),
+        ("invert table.csv --array em61 --objects 2", "--objects does not apply"),
+        ("invert absent.csv --array em61", "cannot read absent.csv"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(emilab, tmp_path, command, words):
+    (tmp_path / "table.csv").write_text("x,y\n1,2\n")
+    status, out, error = emilab(*command.split())
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert words in error
+
+
+def test_show_writes_a_file_and_warns_in_one_line(emilab, tmp_path):
+    status, _, error = emilab(
+        "show", "own-array", "--set", "target.0.position.2=0.05", "--screenshot", "a.html"
+    )
+    assert status == 0
+    assert (tmp_path / "a.html").stat().st_size
+    assert error.count("Warning: target 0 is above the ground") == 1
+    assert ".py" not in error
+
+
+def test_examples_are_listed_and_copied_but_edits_are_kept(emilab, tmp_path):
+    assert "test-stand" in emilab("examples")[1]
+    assert emilab("examples", "mine")[0] == emilab("examples", "mine")[0] == 0
+    assert em.load_scenario("mine/own-array.toml") == em.load_scenario("own-array")
+    (tmp_path / "mine/test-stand.toml").write_text("edited")
+    assert emilab("examples", "mine")[0] == 2
+    assert (tmp_path / "mine/test-stand.toml").read_text() == "edited"
