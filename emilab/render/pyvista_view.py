@@ -73,6 +73,7 @@ def main() -> None:
     plotter.camera_position = [focus + 3 * towards, focus, up if picture else (0, 0, 1)]
     plotter.camera.parallel_scale = (top - bottom) / 2
     if picture:
+        plotter.disable_anti_aliasing()  # the picture is drawn large and reduced instead
         plotter.screenshot(job["path"])
     else:
         _add_annotations(plotter, job["drawing"])
