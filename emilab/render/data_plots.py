@@ -114,7 +114,8 @@ def _maps(fit: Fit, channel: int, gate: int) -> Picture:
         axes.plot(*(fit.positions[:, :2] - origin).T, "+", color=INK, ms=8)
         axes.set_aspect("equal")
         size = float(np.clip(14_000 / len(xy), 2, 160))
-        return axes.scatter(*(xy - origin).T, c=values, s=size, edgecolors=FAINT, linewidths=0.3, **colors)
+        x, y = (xy - origin).T
+        return axes.scatter(x, y, c=values, s=size, edgecolors=FAINT, linewidths=0.3, **colors)
 
     figure = _colored(
         fit, np.s_[:, channel, gate], paint, (axis_title("x", origin[0]), axis_title("y", origin[1]))

@@ -43,7 +43,7 @@ def _add_annotations(plotter: Any, drawing: dict[str, Any]) -> None:
             )
         elif item["kind"] == "labels":
             plotter.add_point_labels(
-                np.array(item["points"]) + np.array(item["away"]) * item["gap"] / 600,
+                np.array(item["points"]) + np.array(item["away"]) * (item["gap"] + 12) / 600,
                 [text.replace("−", "-") for text in item["texts"]],
                 text_color=item["color"],
                 font_size=13,
@@ -65,6 +65,9 @@ def main() -> None:
     plotter.set_background("white")
     for item in job["drawing"]["items"]:
         if item["kind"] in ("lines", "surface"):
+            # A window has no overlay, so markers must show through the objects around them.
+            veiled = not picture and item["kind"] == "surface"
+            item["opacity"] = min(item["opacity"], 0.4 if veiled else 1)
             _add_geometry(plotter, item, job.get("zoom", 1))
     right, up, towards = np.array(job["camera"])
     left, far_right, bottom, top = job.get("window", (-0.5, 0.5, -0.5, 0.5))
