@@ -101,7 +101,9 @@ def view_of(*shown: Any, field_lines: bool = True, ground: bool = True) -> View:
             if not any(_alike(holder.sites, sites) for sites in known):
                 known.append(holder.sites)
 
-    positions = np.array([item.position for item in (*members, *objects)]).reshape(-1, 3)
+    positions = np.array([body.position for body in members] + [item.position for item in objects]).reshape(
+        -1, 3
+    )
     instruments: list[Primitive] = []
     for array, known in placed.items():
         for sites in known or [as_sites(None, array)]:
