@@ -12,12 +12,12 @@ from emilab.survey.track import stretches
 
 #: What errors of position, tilt and the dipole model add to a datum's sigma, as a share of the signal.
 RELATIVE_ERROR = 0.05
-#: The fall in χ², after `error_scale`, that one more object must bring.
-EVIDENCE = 40.0
+#: The fall in χ², after `error_scale`, that each unknown of one more object must bring.
+EVIDENCE = 2.2
 #: Below this `error_scale` a residual is noise.
 WHITE = 1.5
-#: Where the residual stays above the noise, a spare dipole always absorbs some of the model's error.
-#: There one more object must also cut χ² to this share.
+#: A spare dipole always absorbs some of the model's error. So unless one more object turns
+#: a clear misfit into noise, it must also cut χ² to this share.
 SHARE_LEFT = 0.6
 #: The greatest depth searched, m.
 MAX_DEPTH = 2.0
@@ -44,22 +44,22 @@ def fit_anomaly(
     `width` is that of an anomaly. Position covariances allow for correlated errors and other minima.
     """
     region = np.append(center - reach, -MAX_DEPTH), np.append(center + reach, 0)
-    count = np.isfinite(sounding.data).sum() * (2 if np.iscomplexobj(sounding.data) else 1)
+    parts = 2 if np.iscomplexobj(sounding.data) else 1
+    count, unknowns = parts * np.isfinite(sounding.data).sum(), 6 + 3 * parts * sounding.data.shape[-1]
     costs: list[float] = []
     for objects in range(1, max_objects + 1):
         trial = invert(sounding, objects, seed=seed, region=region)
         trial_scale = error_scale(sounding, trial.predicted, width / 2)
         cost = float(np.nansum(np.abs((sounding.data - trial.predicted) / sounding.sigma) ** 2))
-        share = 1 if trial_scale < WHITE else SHARE_LEFT
+        cured = trial_scale < WHITE and min(costs, default=0) > 1.25 * count
+        share, penalty = 1 if cured else SHARE_LEFT, EVIDENCE * unknowns * trial_scale
         if all(
-            cost
-            < min(before - EVIDENCE * trial_scale * (objects - fewer), before * share ** (objects - fewer))
+            cost < min(before - penalty * (objects - fewer), before * share ** (objects - fewer))
             for fewer, before in enumerate(costs, 1)
         ):
             fit, scale = trial, trial_scale
         costs.append(cost)
-        unknowns = (objects + 1) * (6 + 3 * sounding.data.shape[-1])
-        if trial_scale < WHITE or objects >= len(fit.objects) + 2 or count < 2 * unknowns:
+        if trial_scale < WHITE or objects >= len(fit.objects) + 2 or count < 2 * (objects + 1) * unknowns:
             break
 
     random = np.random.default_rng(seed)

@@ -15,6 +15,8 @@ from emilab.survey.sounding import Sounding
 
 _PARTICLES = 200
 _MOVES = 3
+#: The most rows of data that a profile uses. Leaving some out can only widen it.
+_ROWS = 1000
 #: A cloud of positions narrower than this, m, is not followed further.
 _RESOLUTION = 0.003
 
@@ -46,7 +48,7 @@ def position_spread(
     """The second moment (3, 3), about `positions[index]`, of the places where that object could be.
 
     Each place within `reach` metres and below the ground has the weight exp(-χ² / (2 `scale`)), with χ²
-    the least that any polarizability tensors give while the other objects stay where they are.
+    the least that any polarizability tensors and zero level give while the other objects stay put.
     """
     misfit = _profile(sounding, predicted, np.delete(positions, index, axis=0))
     center = positions[index]
@@ -78,15 +80,22 @@ def _profile(sounding: Sounding, predicted: Values, others: Floats) -> Callable[
     logs = np.log(np.broadcast_to(sounding.sigma, sounding.data.shape)).reshape(-1, gates)
     row_weights = np.exp(logs.mean() - logs.mean(axis=1)) * np.sqrt(present.mean(axis=1))
     data = row_weights[:, None] * data * np.exp(-logs.mean(axis=0))
+    strongest = np.argsort(-np.linalg.norm(data, axis=1))
+    rest = strongest[_ROWS // 2 :]
+    rows = np.concatenate([strongest[: _ROWS // 2], rest[:: 1 + len(rest) // (_ROWS // 2)]])
+    data, row_weights = data[rows], row_weights[rows]
     left, strengths, _ = np.linalg.svd(data.view(float), full_matrices=False)
     data = (left * strengths)[:, :6]
     geometry = place(sounding.array, sounding.sites)
+    geometry = geometry._replace(transmitters=geometry.transmitters[rows], receivers=geometry.receivers[rows])
 
     def columns(points: Floats) -> Floats:
         weighted = np.nan_to_num(geometry.tensor_columns(points)[:, 0]) * row_weights
         return weighted / (np.linalg.norm(weighted, axis=(1, 2), keepdims=True) + np.finfo(float).tiny)
 
-    known = np.linalg.qr(columns(others).reshape(-1, len(data)).T)[0] if len(others) else data[:, :0]
+    # Levelling takes some of an anomaly's tails for background, so the zero of the data is an unknown too.
+    neighbours = columns(others).reshape(-1, len(data)) if len(others) else []
+    known = np.linalg.qr(np.array([row_weights, *neighbours]).T)[0]
     data = data - known @ (known.T @ data)
 
     def misfit(points: Floats) -> Floats:

@@ -22,7 +22,10 @@ def test_a_well_covered_object_has_the_cramer_rao_spread():
     scene = measure((21, 9), 100)
     jacobian, gates = scene.jacobian(), len(ARRAY.sampling)
     tensors = np.einsum("sck,gh->scghk", jacobian.tensor[:, :, 0], np.eye(gates))
-    columns = np.concatenate([jacobian.position[..., 0, :], tensors.reshape(*tensors.shape[:3], -1)], axis=-1)
+    zeros = np.broadcast_to(np.eye(gates), (*tensors.shape[:3], gates))
+    columns = np.concatenate(
+        [jacobian.position[..., 0, :], tensors.reshape(*tensors.shape[:3], -1), zeros], axis=-1
+    )
     columns = (columns / scene.noise.floor[:, None]).reshape(-1, columns.shape[-1])
     bound = np.linalg.inv(columns.T @ columns)[:3, :3]
     np.testing.assert_allclose(np.sqrt(np.diag(spread(scene))), np.sqrt(np.diag(bound)), rtol=0.25)
