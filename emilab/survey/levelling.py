@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.spatial import KDTree
 
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.survey.track import stretches
@@ -13,6 +14,8 @@ STIFFNESS = 1.0
 OUTLIER = 2.5
 #: The least noise, as a share of the largest signal, so that clean simulated data have some.
 LEAST_NOISE = 1e-4
+#: The say of stations beside an anomaly: little, but enough where a line has no others.
+FLANK_WEIGHT = 0.05
 _ITERATIONS = 8
 
 
@@ -39,6 +42,12 @@ def level(values: Values, points: Floats, runs: Ints, width: float) -> tuple[Val
         noise = _noise(residual, present, weights)
         weights = _weights(residual, noise, present, pieces)
 
+    # An anomaly's tails hide in the noise, on its own line and the next, and would be taken for background.
+    beside = np.isfinite(KDTree(points[weights < 0.01]).query(points, distance_upper_bound=0.6 * width)[0])
+    weights[beside] *= FLANK_WEIGHT
+    residual = filled - np.vstack(
+        [_smooth(filled[run], weights[run], STIFFNESS * span) for run, span in pieces]
+    )
     residual[~present] = np.nan
     if np.iscomplexobj(flat):
         count = flat.shape[1]
