@@ -7,7 +7,8 @@ import pytest
 
 import emilab
 
-LAYERS = "base storage kernels sensors targets survey inversion design classification study render testing cli __main__"
+LAYERS = """base storage kernels sensors targets survey inversion design classification study render testing
+cli __main__"""
 PACKAGE = Path(emilab.__file__).parent
 HEAVY = {"pyvista", "matplotlib", "sympy", "sklearn", "pandas"}
 
