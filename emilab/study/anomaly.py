@@ -6,7 +6,7 @@ from scipy.ndimage import maximum_filter1d
 from emilab.base.arrays import Floats, Ints
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
-from emilab.study.position_spread import error_scale, model_spread, position_spread
+from emilab.study.position_spread import error_scale, mirror_spread, model_spread, position_spread
 from emilab.survey.sounding import Sounding
 from emilab.survey.track import stretches
 
@@ -63,9 +63,11 @@ def fit_anomaly(
             break
 
     random = np.random.default_rng(seed)
-    unexplained = model_spread(sounding, fit.predicted, width) if scale >= WHITE else 0.0
     widened = []
     for index, found in enumerate(fit.objects):
         spread = position_spread(sounding, fit.predicted, fit.positions, index, scale, width, random)
-        widened.append(found.replace(position_covariance=spread + unexplained**2 * np.eye(3)))
+        if scale >= WHITE:
+            spread += model_spread(sounding, fit.predicted, width) ** 2 * np.eye(3)
+            spread += mirror_spread(sounding, found.position, width)
+        widened.append(found.replace(position_covariance=spread))
     return fit.replace(objects=widened)

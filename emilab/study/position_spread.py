@@ -71,6 +71,21 @@ def model_spread(sounding: Sounding, predicted: Values, width: float) -> float:
     return float(0.4 * width * np.sqrt(max(left - noise, 0) / whole))
 
 
+def mirror_spread(sounding: Sounding, position: Floats, width: float) -> Floats:
+    """The second moment (3, 3) of an even chance that an object is on the other side of a lone track.
+
+    Passes that wander by under a tenth of `width` tell the sides apart only through a perfect model.
+    """
+    sites = sounding.sites.positions[:, :2]
+    offsets = sites - sites.mean(axis=0)
+    variances, directions = np.linalg.eigh(offsets.T @ offsets / len(sites))
+    if variances[0] > (0.1 * width) ** 2 or sounding.array.channels > 1:
+        return np.zeros((3, 3))
+    across = directions[:, 0]
+    jump = np.append(2 * across * ((position[:2] - sites.mean(axis=0)) @ across), 0)
+    return np.outer(jump, jump) / 2
+
+
 def _profile(sounding: Sounding, predicted: Values, others: Floats) -> Callable[[Floats], Floats]:
     """χ², less a constant, as a function of the positions (n, 3) of one more object beside `others`."""
     gates = sounding.data.shape[-1]
