@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,12 @@ from scipy.spatial import KDTree
 from emilab.base import checks
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.base.errors import InputError
+from emilab.base.model import to_record
 from emilab.inversion.fit import Fit
 from emilab.sensors.array import SensorArray
 from emilab.storage.atomic import PathLike
 from emilab.study.anomaly import MAX_DEPTH, RELATIVE_ERROR, cut_out, fit_anomaly
+from emilab.study.result import Columns, Result, provenance_of
 from emilab.survey.field import Survey, read_survey
 from emilab.survey.footprint import Footprint, footprint_of
 from emilab.survey.picking import SEPARATION, THRESHOLD, Picks, pick
@@ -26,7 +27,7 @@ OPEN = 0.2
 
 
 @dataclass(frozen=True, repr=False)
-class SurveyResult:
+class SurveyResult(Result):
     """What a survey holds.
 
     `fits` has a `Fit` for each anomaly of `picks`, in metres and the strongest first. A fit may also hold
@@ -39,7 +40,8 @@ class SurveyResult:
     fits: list[Fit]
     targets: dict[str, Values]
     notes: list[str]
-    seed: int
+    provenance: dict[str, Any]
+    title: str = "Survey"
 
     @property
     def objects(self) -> list[Any]:
@@ -47,11 +49,23 @@ class SurveyResult:
         rows = zip(self.targets["anomaly"], self.targets["object"], strict=True)
         return [self.fits[anomaly - 1].objects[index - 1] for anomaly, index in rows]
 
-    def save(self, folder: PathLike) -> Path:
-        """Write the report and `targets.csv` into `folder`."""
-        from emilab.render.report import save_result
+    def headline(self) -> str:
+        count, unsure = len(self.targets["x"]), (self.targets["position"] == "open").sum()
+        found = f"The survey holds {count or 'no'} target{'s' * (count != 1)}."
+        return f"{found} The data leave the position open for {unsure}." if unsure else found
 
-        return save_result(self, folder)
+    def summary(self) -> dict[str, Any]:
+        rows = zip(*(column.tolist() for column in self.targets.values()), strict=True)
+        return {
+            "stations": len(self.survey.lines),
+            "anomalies": len(self.fits),
+            "coordinate_unit": self.survey.coordinates.unit,
+            "targets": [dict(zip(self.targets, row, strict=True)) for row in rows],
+            "notes": self.notes,
+        }
+
+    def tables(self) -> dict[str, Columns]:
+        return {"targets": self.targets}
 
     def __repr__(self) -> str:
         return f"SurveyResult({len(self.fits)} anomalies, {len(self.targets['x'])} targets)"
@@ -92,7 +106,13 @@ def invert_survey(
 
     targets = _columns(survey, picks, fits, _distinct(picks, fits, width))
     notes = survey.notes + _notes(survey, picks, fits, targets, threshold)
-    return SurveyResult(survey, picks, fits, targets, notes, seed)
+    settings = {
+        "file": survey.source,
+        "array": sounding.array.name or to_record(sounding.array),
+        "threshold": threshold,
+        "max_objects": max_objects,
+    }
+    return SurveyResult(survey, picks, fits, targets, notes, provenance_of(settings, seed))
 
 
 def _as_survey(survey: Survey | PathLike, array: SensorArray | str | None) -> Survey:
