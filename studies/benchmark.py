@@ -54,7 +54,8 @@ def inversion(baseline, scenes=3):
             gaps = np.linalg.norm(found[:, None] + lift - scene.target.positions, axis=2)
             baseline_right += gaps.min(axis=0).max() < 0.03
         print(
-            f"invert, {count} objects: {theirs / ours:.0f} times faster ({1e3 * ours / scenes:.1f} ms against "
+            f"invert, {count} objects: {theirs / ours:.0f} times faster "
+            f"({1e3 * ours / scenes:.1f} ms against "
             f"{theirs / scenes:.1f} s); right in {right} of {scenes} scenes, the baseline in {baseline_right}"
         )
 

@@ -48,6 +48,10 @@ class Evidence:
         """Whether `more` explains enough beyond `fewer` to justify its extra object."""
         return self.gain(fewer.energy, more.energy, more.size) > self.price
 
+    def merit(self, trial: Trial) -> float:
+        """A score for choosing among trials of any size; lower is better."""
+        return self.gain(trial.energy, 0 * trial.energy, 0) + self.price * trial.size
+
 
 def price(columns: int) -> float:
     """The χ² that an object must explain, with a position and six tensor elements in each column."""

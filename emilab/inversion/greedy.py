@@ -10,6 +10,7 @@ from emilab.inversion.problem import Problem, Trial
 from emilab.inversion.scanner import PATTERNS, Scanner
 
 _TOLERANCE = 2e-3
+_RESTARTS = 5
 
 
 class Search:
@@ -30,15 +31,23 @@ class Search:
         """The best supported trial with `least` to `most` objects."""
         # A spare object or two lets the others out of a wrong minimum, and is dropped afterwards.
         room = max(least, 1, min(most + 2, (int(self.objective.rows.max()) - 4) // 6))
-        trial = self.best[0]
-        for _ in range(3):
-            seen = {size: known.cost for size, known in self.best.items()}
-            trial = self._grow(trial, least, room)
-            seen |= {size: known.cost for size, known in self.best.items()}
-            trial = self._shrink(trial, least, most)
-            if self.evidence.at_noise(trial) or trial.cost > 0.95 * seen[trial.size]:
+        rows = self.objective.rows.max()
+        trial = self._shrink(self._grow(self.best[0], least, room), least, most)
+        for _ in range(_RESTARTS):
+            # With few rows, wrong minima abound, and enough dipoles fit anything.
+            crowded = trial.size * (10 if self.evidence.at_noise(trial) else 25) > rows
+            if trial.size < 2 or not crowded:
                 break
+            other = self._shrink(self._grow(self._shaken(trial), least, room), least, most)
+            trial = min(trial, other, key=self.evidence.merit)
         return trial
+
+    def _shaken(self, trial: Trial) -> Trial:
+        """A fresh start from some of a trial's objects."""
+        size = self.random.integers(1, min(trial.size, 5))
+        kept = self.random.permutation(self.best[self.random.integers(size, trial.size) + 1].positions)[:size]
+        jitter = 0.2 * self.problem.region.distance(kept)[:, None] * self.random.standard_normal(kept.shape)
+        return self.objective.descend(kept + jitter, tolerance=_TOLERANCE, steps=30)
 
     def _grow(self, trial: Trial, least: int, room: int) -> Trial:
         idle = 0
@@ -50,8 +59,9 @@ class Search:
             grown = self._add(trial, gains, quiet)
             idle = 0 if self.evidence.pays(trial, grown) else idle + 1
             trial = grown
-            # Among several unfound objects one step can gain little, so a second is tried.
-            if trial.size >= least and idle > (0 if self.evidence.at_noise(trial) else 1):
+            # Among several unfound objects one step can gain little, most of all with few rows.
+            patience = 0 if self.evidence.at_noise(trial) else 2 if self.objective.rows.max() < 150 else 1
+            if trial.size >= least and idle > patience:
                 break
         return trial
 
@@ -65,7 +75,8 @@ class Search:
             if quiet or self.evidence.at_noise(best) or halved:
                 break
         assert best is not None
-        return self._keep(best)
+        self._keep(best)
+        return best
 
     def _starts(self, trial: Trial, gains: Floats) -> Iterator[Floats]:
         """Positions for one more object: the scan's peak, each object split in two, then lesser peaks."""
@@ -93,6 +104,7 @@ class Search:
         return np.argsort(-(power / (power.sum(axis=0) + 1e-300)) @ np.square(trial.residual).sum(axis=0))
 
     def _shrink(self, trial: Trial, least: int, most: int) -> Trial:
+        trial = self.best[trial.size]
         while trial.size > least:
             fewer = self._drop(trial, forced=trial.size > most)
             if trial.size <= most and self.evidence.pays(fewer, trial):

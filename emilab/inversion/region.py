@@ -93,7 +93,7 @@ def trial_grid(array: SensorArray, sites: Sites, region: Region) -> Grid:
 
 def _layers(track: Floats, region: Region, spacing: float) -> Floats:
     z = min(region.high[2] - 0.15 * region.nearest, region.ceiling - region.nearest)
-    layers = []
+    layers: list[Floats] = []
     while not layers or z > region.low[2]:
         distance = region.ceiling - z
         step = spacing * distance
