@@ -117,7 +117,7 @@ def _principal_elements(axes: Any) -> sp.Matrix:
 
 
 def principal_basis() -> sp.Matrix:
-    """Rows (4 x 3, 6): the elements of P per principal value, then their derivatives by a turn about x, y, z."""
+    """Rows (4 x 3, 6): the elements of P per principal value, then their slopes by turns about x, y, z."""
     angle = sp.Symbol("angle")
     turns = (sp.rot_ccw_axis1(angle), sp.rot_ccw_axis2(angle), sp.rot_ccw_axis3(angle))
     slopes = [_principal_elements(turn * AXES).diff(angle).subs(angle, 0) for turn in turns]

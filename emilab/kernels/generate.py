@@ -12,7 +12,7 @@ _HEADER = '''\
 """Generated from `derive.py` by `python -m emilab.kernels.generate`. Do not edit."""
 
 # fmt: off
-# ruff: noqa: E501
+# ruff: noqa: E501, RUF059
 from math import sqrt
 
 from emilab.kernels.compile import inline
