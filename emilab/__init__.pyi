@@ -40,6 +40,8 @@ from .targets.materials import LEAD as LEAD
 from .targets.materials import STAINLESS_STEEL as STAINLESS_STEEL
 from .targets.materials import STEEL as STEEL
 from .targets.materials import Material as Material
+from .targets.revolution import BodyOfRevolution as BodyOfRevolution
+from .targets.revolution import Spheroid as Spheroid
 from .targets.sphere import Sphere as Sphere
 from .targets.target import Dipole as Dipole
 from .targets.target import MultiTarget as MultiTarget

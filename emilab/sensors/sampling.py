@@ -25,6 +25,11 @@ class Sampling(Model):
     def __len__(self) -> int:
         return len(self.values)
 
+    @cached_property
+    def shortest_time(self) -> float:
+        """The shortest time in seconds that a response must resolve: for frequencies, the least 1/ω."""
+        return 1 / (2 * np.pi * float(self.values.max())) if self.values.any() else np.inf
+
     def pole_response(self, rates: Floats) -> Values:
         """P (poles, gates) of poles with unit amplitude and the given rates in 1/s."""
         raise TypeError("Sampling is a base class: use TimeGates or Frequencies")
@@ -73,6 +78,17 @@ class TimeGates(Sampling, kind="time_gates"):
         edges = np.array([self.centers - half, self.centers + half])
         edges.flags.writeable = False
         return edges
+
+    @cached_property
+    def shortest_time(self) -> float:
+        """The time from turn-off to the first gate; for one at t = 0, a small part of its width or the ramp."""
+        starts, ends = self.edges
+        ramp = 0.0
+        if self.waveform is not None:
+            times, currents = self.waveform.times, self.waveform.currents
+            ramp = 0.0 if currents[times == 0].any() else -times[times < 0][-1]
+        spans = np.where((ends > 0) & ((ends < ramp) | (ramp == 0)), ends, ramp)
+        return float(np.where(starts > 0, starts, 1e-4 * spans).min())
 
     def pole_response(self, rates: Floats) -> Floats:
         strength = rates if self.waveform is None else rates * self.waveform.excitation(rates)

@@ -3,19 +3,19 @@
 import warnings
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emilab.base import checks
 from emilab.base.arrays import Floats, Values
-from emilab.base.errors import InputError, InputWarning
+from emilab.base.errors import InputWarning, unknown_name
 from emilab.base.model import Model
 from emilab.sensors.array import SensorArray
-from emilab.sensors.sampling import TimeGates
 from emilab.survey.geometry import place
 from emilab.survey.noise import Noise, PositioningError
+from emilab.survey.response import dipole_columns, principals, target_data
 from emilab.survey.sites import Sites, as_sites
 from emilab.survey.sounding import Sounding
 from emilab.targets.target import MultiTarget, Target
@@ -35,7 +35,10 @@ class Jacobian(NamedTuple):
 
 
 class Scene(Model, kind="scene"):
-    """An `array` at its true `sites` over a `target`, with the errors that a measurement adds."""
+    """An `array` at its true `sites` over a `target`, with the errors that a measurement adds.
+
+    With `response="full"` a body answers the whole non-uniform field, not only that at its centre.
+    """
 
     target: Target
     sites: Sites
@@ -47,7 +50,12 @@ class Scene(Model, kind="scene"):
         sites: Sites | ArrayLike | None = None,
         noise: Noise | None = None,
         positioning: PositioningError | None = None,
+        *,
+        response: Literal["dipole", "full"] = "dipole",
     ) -> None:
+        if response not in ("dipole", "full"):
+            raise unknown_name("response", response, ("dipole", "full"))
+        self.response = response
         self.array = checks.instance("array", array, SensorArray)
         several = isinstance(target, list | tuple)
         self.target = checks.instance("target", MultiTarget(target) if several else target, Target)  # type: ignore[arg-type]
@@ -73,11 +81,12 @@ class Scene(Model, kind="scene"):
         return self._clean.copy()
 
     def jacobian(self) -> Jacobian:
-        """The derivatives of the data by each object's position, orientation and polarizability."""
+        """The derivatives of the dipole model by each object's position, orientation and polarizability."""
         geometry, count = place(self.array, self.sites), len(self.target.members)
-        columns = geometry.principal_columns(self.target.positions, self._axes, slopes=True)
+        columns = dipole_columns(geometry, self.target.members, slopes=True)
         rows = self._shape[:2]
-        slopes = np.einsum("kpar,kag->rgkp", self._finite(columns)[:, 1:], self._principal, optimize=True)
+        principal = principals(self.target.members, self.array.sampling)
+        slopes = np.einsum("kpar,kag->rgkp", columns[:, 1:], principal, optimize=True)
         slopes = slopes.reshape(*self._shape, count, 6)
         tensor = (
             geometry.tensor_columns(self.target.positions)[:, 0].transpose(2, 0, 1).reshape(*rows, count, 6)
@@ -114,28 +123,9 @@ class Scene(Model, kind="scene"):
     def _shape(self) -> tuple[int, int, int]:
         return len(self.sites), self.array.channels, len(self.array.sampling)
 
-    @property
-    def _axes(self) -> Floats:
-        return np.array([member.axes for member in self.target.members]).reshape(-1, 3, 3)
-
-    @property
-    def _principal(self) -> Values:
-        kind = float if isinstance(self.array.sampling, TimeGates) else complex
-        return self.target.principal(self.array.sampling).reshape(-1, 3, self._shape[2]).astype(kind)
-
     @cached_property
     def _clean(self) -> Values:
-        columns = self._finite(
-            place(self.array, self.sites).principal_columns(self.target.positions, self._axes)
+        geometry = place(self.array, self.sites)
+        return target_data(geometry, self.array.sampling, self.target, full=self.response == "full").reshape(
+            self._shape
         )
-        data = columns.reshape(-1, columns.shape[-1]).T @ self._principal.reshape(-1, self._shape[2])
-        return data.reshape(self._shape)
-
-    @staticmethod
-    def _finite(columns: Floats) -> Floats:
-        touching = ~np.isfinite(columns).all(axis=(1, 2, 3))
-        if touching.any():
-            raise InputError(
-                f"target {np.argmax(touching)} lies on a coil's wire, where the field is infinite"
-            )
-        return columns

@@ -13,6 +13,7 @@ from emilab.sensors.coils import ORIGIN, UP
 from emilab.sensors.sampling import Sampling, TimeGates
 from emilab.targets.decay import Poles
 from emilab.targets.materials import Material, metal
+from emilab.targets.ports import Ports, Probe
 from emilab.targets.target import Body
 
 _MOST_POLES = 2_000_000
@@ -32,6 +33,11 @@ class Sphere(Body, kind="sphere"):
         checks.instance("sampling", sampling, Sampling)
         return np.tile(_response(self.radius, self.material, sampling), (3, 1))
 
+    def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
+        from emilab.targets.revolution import Spheroid
+
+        return Spheroid(2 * self.radius, 2 * self.radius, self.material, self.position).ports(sampling, probe)
+
 
 @lru_cache(maxsize=256)
 def _response(radius: float, material: Material, sampling: Sampling) -> Values:
@@ -44,7 +50,7 @@ def _response(radius: float, material: Material, sampling: Sampling) -> Values:
         return 2 * np.pi * radius**3 * (2 * (mu - 1) - eddy) / (mu + 2 + eddy)
 
     # Poles beyond these have fallen by exp(-40) in the shortest time that the gates resolve.
-    shortest = _shortest_time(sampling)
+    shortest = sampling.shortest_time
     if 40 * diffusion_time > shortest * (np.pi * _MOST_POLES) ** 2:
         gate = int(np.argmin(sampling.edges[0]))
         raise InputError(
@@ -56,17 +62,6 @@ def _response(radius: float, material: Material, sampling: Sampling) -> Values:
     # The last pole stands for all the rest, so that M(0) is exact for a gate that opens at t = 0.
     amplitudes[-1] = 6 * np.pi * radius**3 * mu / (mu + 2) - amplitudes[:-1].sum()
     return Poles(roots**2 / diffusion_time, amplitudes).sample(sampling)
-
-
-def _shortest_time(gates: TimeGates) -> float:
-    """The time from turn-off to the first gate; for one at t = 0, a small part of its width or the ramp."""
-    starts, ends = gates.edges
-    ramp = 0.0
-    if gates.waveform is not None:
-        times, currents = gates.waveform.times, gates.waveform.currents
-        ramp = 0.0 if currents[times == 0].any() else -times[times < 0][-1]
-    spans = np.where((ends > 0) & ((ends < ramp) | (ramp == 0)), ends, ramp)
-    return float(np.where(starts > 0, starts, 1e-4 * spans).min())
 
 
 def _roots(mu: float, count: int) -> Floats:

@@ -13,7 +13,8 @@ from emilab.base.model import Model
 from emilab.base.orientation import frame
 from emilab.sensors.coils import ORIGIN, UP
 from emilab.sensors.sampling import Sampling
-from emilab.targets.decay import DecayLaw
+from emilab.targets.decay import DecayLaw, Poles
+from emilab.targets.ports import Ports, Probe, dipole_ports
 
 
 class Target(Model):
@@ -23,6 +24,11 @@ class Target(Model):
     def members(self) -> tuple["Body", ...]:
         """The single objects, in order."""
         raise TypeError("Target is a base class: use Sphere, Dipole, MultiTarget or another subclass")
+
+    @property
+    def coupled_groups(self) -> list[tuple["Body", ...]]:
+        """The sets of members that induce currents in each other."""
+        return []
 
     @property
     def positions(self) -> Floats:
@@ -55,6 +61,10 @@ class Body(Target):
     def principal(self, sampling: Sampling) -> Values:
         raise TypeError("Body is a base class: use Sphere, Dipole or another subclass")
 
+    def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
+        """The object as a linear system: a dipole or, given the fields to expect, its full response."""
+        raise InputError(f"a {type(self).__name__} has no full response and cannot be coupled")
+
     def tensor(self, sampling: Sampling) -> Values:
         """The polarizability tensor in the ground's frame, (gates, 3, 3)."""
         return np.einsum("ik,kg,jk->gij", self.axes, self.principal(sampling), self.axes)
@@ -84,12 +94,30 @@ class Dipole(Body, kind="dipole"):
     def principal(self, sampling: Sampling) -> Values:
         return np.array([law.sample(sampling) for law in self.laws])
 
+    def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
+        poles = [(law.rates, law.amplitudes, law.static) for law in self.laws if isinstance(law, Poles)]
+        if len(poles) < 3:
+            raise InputError(
+                "laws: a coupled Dipole needs Poles, because a curve does not say how it answers a neighbour"
+            )
+        return dipole_ports(self.position, self.axes, poles)
+
 
 class MultiTarget(Target, kind="multi"):
-    """Several objects, whose responses add. With none it is empty ground."""
+    """Several objects, whose responses add. With none it is empty ground.
 
-    def __init__(self, targets: Iterable[Target]) -> None:
+    If `coupled`, each also answers the fields of the others. `principal` stays that of each alone.
+    """
+
+    def __init__(self, targets: Iterable[Target], coupled: bool = False) -> None:
         self.targets = checks.instances("targets", targets, Target, allow_empty=True)
+        self.coupled = checks.flag("coupled", coupled)
+
+    @property
+    def coupled_groups(self) -> list[tuple[Body, ...]]:
+        if self.coupled and len(self.members) > 1:
+            return [self.members]
+        return [group for target in self.targets for group in target.coupled_groups]
 
     @property
     def members(self) -> tuple[Body, ...]:

@@ -1,0 +1,107 @@
+"""Stored solutions in SI units: as poles of a dipole, or as the ports of the full response."""
+
+import warnings
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from emilab.base.arrays import Floats
+from emilab.base.errors import InputError, InputWarning
+from emilab.sensors.sampling import Sampling
+from emilab.targets.decay import Poles
+from emilab.targets.eddy import harmonics
+from emilab.targets.eddy.section import MOST_LEVELS, Section
+from emilab.targets.eddy.store import modes
+from emilab.targets.ports import Ports, Probe
+
+_AZIMUTHS = 2 * np.pi * np.arange(2 * harmonics.ORDER + 2) / (2 * harmonics.ORDER + 2)
+#: Orders are left out while they hold less than this share of any source's squared field.
+_NEGLIGIBLE = 2e-4
+#: The share of a squared field that the harmonics may fail to fit without a warning.
+_UNFITTED = 1e-2
+
+
+def level_for(section: Section, sampling: Sampling) -> int:
+    """The coarsest mesh that resolves every gate."""
+    level = section.level(sampling.shortest_time)
+    if level is None:
+        raise InputError(
+            f"sampling: the gates need times down to {sampling.shortest_time:.3g} s (1/ω for a frequency), "
+            f"but this body's solution can be refined only to {section.earliest(MOST_LEVELS):.3g} s"
+        )
+    return level
+
+
+def poles(section: Section, level: int) -> tuple[Poles, Poles]:
+    """The axial and the transverse polarizability."""
+    axial, transverse = (
+        Poles(rates / section.time, couplings[:, 0] ** 2 * section.size**3, static[0, 0] * section.size**3)
+        for rates, couplings, static, _ in (modes(section, level, order, False) for order in (0, 1))
+    )
+    return axial, transverse
+
+
+def full_ports(section: Section, level: int, position: Floats, axes: Floats, probe: Probe) -> Ports:
+    """The body's response in as many azimuthal orders as the probed fields call for.
+
+    `axes` are the body's x, y and z as columns.
+    """
+    rho, z = harmonics.samples(section).T
+    ring = np.column_stack([np.cos(_AZIMUTHS), np.sin(_AZIMUTHS)])
+    local = np.column_stack([(rho[:, None, None] * ring).reshape(-1, 2), np.repeat(z, len(ring))])
+    points = position + (section.size * local + (0, 0, section.middle)) @ axes.T
+    sampled = (axes.T @ probe(points)).reshape(-1, 3 * len(points))
+    if not np.isfinite(sampled).all():
+        raise InputError("target: a body touches a coil's wire, or another body")
+    power = np.square(sampled).sum(axis=1) / len(points) + 1e-300
+
+    shares = np.array(
+        [np.square(sampled @ _fitting(section, m).T).sum(axis=1) / power for m in range(harmonics.ORDER + 1)]
+    )
+    if shares.sum(axis=0).min(initial=1, where=power > 1e-300) < 1 - _UNFITTED:
+        message = "target: a wire or another body is so close that the full response may be off by over 1%"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    beyond = np.cumsum(shares[::-1], axis=0)[::-1].max(axis=1)
+    weights, static, rates, couplings = _orders(
+        section, level, max(2, np.count_nonzero(beyond > _NEGLIGIBLE))
+    )
+    return Ports(
+        points, axes @ weights, static * section.size**3, rates / section.time, couplings * section.size**1.5
+    )
+
+
+@lru_cache(maxsize=64)
+def _orders(section: Section, level: int, count: int) -> tuple[Floats, ...]:
+    """The first `count` orders together. Each above 0 comes twice, as a cosine and as a sine."""
+    solutions = [modes(section, level, order, True) for order in range(count)]
+    weights = np.concatenate([_weights(section, order, own.mixtures) for order, own in enumerate(solutions)])
+    rates, couplings, static, _ = zip(
+        solutions[0], *(own for own in solutions[1:] for _ in range(2)), strict=True
+    )
+    return weights, block_diag(*static), np.concatenate(rates), block_diag(*couplings)
+
+
+@lru_cache(maxsize=256)
+def _fitting(section: Section, order: int) -> Floats:
+    weights = _weights(section, order, harmonics.orthonormal(section, order))
+    return weights.reshape(len(weights), -1)
+
+
+def _weights(section: Section, order: int, mixtures: Floats) -> Floats:
+    """(inputs, 3, points): the projection of a field, in the body's x, y and z, on orthonormal harmonics."""
+    parts = np.tensordot(
+        mixtures, harmonics.gradients(order, harmonics.DEGREE, harmonics.samples(section)), 1
+    )
+    radial, around, axial = parts.transpose(1, 0, 2)[..., None]
+    cos, sin = np.cos(_AZIMUTHS), np.sin(_AZIMUTHS)
+    weights = []
+    for phase in (0, np.pi / 2) if order else (0,):
+        even, odd = np.cos(order * _AZIMUTHS - phase), np.sin(order * _AZIMUTHS - phase)
+        field = [
+            radial * even * cos - around * odd * sin,
+            radial * even * sin + around * odd * cos,
+            axial * even,
+        ]
+        weights.append(np.stack(field, axis=1).reshape(len(mixtures), 3, -1))
+    return np.concatenate(weights) / weights[0].shape[2]
