@@ -30,6 +30,9 @@ from .survey.noise import PositioningError as PositioningError
 from .survey.scene import Scene as Scene
 from .survey.sites import Sites as Sites
 from .survey.sounding import Sounding as Sounding
+from .targets.catalogue import MUNITIONS as MUNITIONS
+from .targets.catalogue import catalogue as catalogue
+from .targets.catalogue import catalogue_item as catalogue_item
 from .targets.decay import Poles as Poles
 from .targets.decay import PowerLaw as PowerLaw
 from .targets.decay import Tabulated as Tabulated
