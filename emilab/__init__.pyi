@@ -4,6 +4,7 @@ from .base.version import __version__ as __version__
 from .inversion.fit import Fit as Fit
 from .inversion.fit import FittedObject as FittedObject
 from .inversion.invert import invert as invert
+from .render.current_plots import plot_currents as plot_currents
 from .render.show import show as show
 from .sensors.array import SensorArray as SensorArray
 from .sensors.coils import CircularCoil as CircularCoil
@@ -24,11 +25,14 @@ from .study.scenario import load_scenario as load_scenario
 from .study.scenario_text import save_toml as save_toml
 from .study.sounding_study import SoundingStudy as SoundingStudy
 from .study.study import Study as Study
+from .survey.clutter import Clutter as Clutter
 from .survey.field import read_survey as read_survey
+from .survey.ground import Ground as Ground
 from .survey.noise import Noise as Noise
 from .survey.noise import PositioningError as PositioningError
 from .survey.scene import Scene as Scene
 from .survey.sites import Sites as Sites
+from .survey.soil import soil_coupling as soil_coupling
 from .survey.sounding import Sounding as Sounding
 from .targets.catalogue import MUNITIONS as MUNITIONS
 from .targets.catalogue import catalogue as catalogue
@@ -45,6 +49,8 @@ from .targets.materials import STEEL as STEEL
 from .targets.materials import Material as Material
 from .targets.revolution import BodyOfRevolution as BodyOfRevolution
 from .targets.revolution import Spheroid as Spheroid
+from .targets.scrap import Fragment as Fragment
+from .targets.scrap import scrap as scrap
 from .targets.sphere import Sphere as Sphere
 from .targets.target import Dipole as Dipole
 from .targets.target import MultiTarget as MultiTarget

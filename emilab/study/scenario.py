@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from emilab.base import checks
 from emilab.base.builder import HELPERS, annotations, from_record, maker_of, takes_list
 from emilab.base.errors import InputError, unknown_name
 from emilab.sensors.array import SensorArray
@@ -15,7 +16,7 @@ from emilab.sensors.layouts import coil_cube, coil_grid
 from emilab.sensors.presets import PRESETS
 from emilab.storage.atomic import PathLike, as_path
 from emilab.study.bundled import bundled_scenarios
-from emilab.study.scenario_text import SCENE_TABLES, SETTINGS, inlined, read_array, read_toml, with_overrides
+from emilab.study.scenario_text import SCENE_KEYS, SETTINGS, inlined, read_array, read_toml, with_overrides
 from emilab.study.sounding_study import SoundingStudy
 from emilab.study.study import Study
 from emilab.survey.scene import Scene
@@ -56,18 +57,18 @@ def study_from(tables: Mapping[str, Any]) -> Study:
     """The study that a scenario's tables describe.
 
     The keys of [study] are its arguments. Each other table goes to the argument of the same name, or,
-    if the study has none, into its `scene`.
+    if the study has none, into its `scene`. `coupled = true` makes the targets one coupled group.
     """
     _import_kinds()
     for key in tables:
-        if key not in (known := (*SETTINGS, *SCENE_TABLES, "study")):
+        if key not in (known := (*SETTINGS, *SCENE_KEYS, "coupled", "study")):
             raise unknown_name("key", key, known)
     if not isinstance(tables.get("study", {}), Mapping):
         raise InputError("study must be one table, written [study]")
     record = {"kind": SoundingStudy.kind, **tables.get("study", {})}
     types = annotations(maker_of(record, Study, "study"))
     scene = {}
-    for key, value in tables.items():
+    for key, value in _grouped(tables).items():
         if key == "study":
             continue
         if key in record:
@@ -77,7 +78,7 @@ def study_from(tables: Mapping[str, Any]) -> Study:
             record[key] = targets[0] if len(targets) == 1 else MultiTarget(targets)
         elif key in types:
             record[key] = from_record(value, types[key], key)
-        elif "scene" in types and key in SCENE_TABLES:
+        elif "scene" in types and key in SCENE_KEYS:
             scene[key] = value
         else:
             raise InputError(f"{key}: a study of kind {record['kind']!r} has no use for it")
@@ -85,6 +86,16 @@ def study_from(tables: Mapping[str, Any]) -> Study:
         record["scene"] = from_record(scene, Scene)
     study: Study = from_record(record, Study, "study")
     return study.read_from(tables)
+
+
+def _grouped(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables with the key `coupled` turned into the `MultiTarget` that it stands for."""
+    rest = dict(tables)
+    if checks.flag("coupled", rest.pop("coupled", False)):
+        if "target" not in rest:
+            raise InputError("coupled: there is no [[target]] to couple")
+        rest["target"] = MultiTarget(from_record(rest["target"], Iterable[Target], "target"), coupled=True)
+    return rest
 
 
 def _is_file(what: str, value: PathLike, names: Iterable[str]) -> bool:

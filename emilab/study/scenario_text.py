@@ -22,7 +22,7 @@ from emilab.targets.target import MultiTarget
 
 #: The keys that stand outside [study].
 SETTINGS = ("title", "seed")
-SCENE_TABLES = ("array", "target", "sites", "noise", "positioning")
+SCENE_KEYS = tuple(Scene.parameters)
 MAX_NESTING = 32
 
 
@@ -156,11 +156,15 @@ def tables_of(model: Model) -> dict[str, Any]:
     if isinstance(arguments.get("scene"), Scene):
         tables |= tables_of(arguments["scene"])
         del own["scene"]
-    for key in SCENE_TABLES:
-        if key in own:
-            tables[key] = own[key]["targets"] if isinstance(arguments[key], MultiTarget) else own[key]
+    for key in SETTINGS:
+        own.pop(key, None)
+    tables |= {key: own.pop(key) for key in SCENE_KEYS if key in own}
+    if isinstance(target := arguments.get("target"), MultiTarget):
+        tables["target"] = tables["target"]["targets"]
+        if target.coupled:
+            tables["coupled"] = True
     if not isinstance(model, Scene):
-        tables["study"] = {key: item for key, item in own.items() if key not in tables}
+        tables["study"] = own
     return tables
 
 

@@ -14,9 +14,11 @@ from emilab.base.errors import InputWarning, unknown_name
 from emilab.base.model import Model
 from emilab.sensors.array import SensorArray
 from emilab.survey.geometry import place
+from emilab.survey.ground import Ground
 from emilab.survey.noise import Noise, PositioningError
 from emilab.survey.response import dipole_columns, principals, target_data
 from emilab.survey.sites import Sites, as_sites
+from emilab.survey.soil import clearances
 from emilab.survey.sounding import Sounding
 from emilab.targets.target import MultiTarget, Target
 
@@ -38,6 +40,7 @@ class Scene(Model, kind="scene"):
     """An `array` at its true `sites` over a `target`, with the errors that a measurement adds.
 
     With `response="full"` a body answers the whole non-uniform field, not only that at its centre.
+    A `ground` adds the response of its soil and clutter, which are not among the targets.
     """
 
     target: Target
@@ -52,6 +55,7 @@ class Scene(Model, kind="scene"):
         positioning: PositioningError | None = None,
         *,
         response: Literal["dipole", "full"] = "dipole",
+        ground: Ground | None = None,
     ) -> None:
         if response not in ("dipole", "full"):
             raise unknown_name("response", response, ("dipole", "full"))
@@ -60,6 +64,9 @@ class Scene(Model, kind="scene"):
         several = isinstance(target, list | tuple)
         self.target = checks.instance("target", MultiTarget(target) if several else target, Target)  # type: ignore[arg-type]
         self.sites = as_sites(sites, array)
+        self.ground = None if ground is None else checks.instance("ground", ground, Ground)
+        if ground is not None:
+            clearances(array, self.sites)
         self.noise = Noise() if noise is None else checks.instance("noise", noise, Noise)
         self.positioning = (
             None if positioning is None else checks.instance("positioning", positioning, PositioningError)
@@ -126,6 +133,7 @@ class Scene(Model, kind="scene"):
     @cached_property
     def _clean(self) -> Values:
         geometry = place(self.array, self.sites)
-        return target_data(geometry, self.array.sampling, self.target, full=self.response == "full").reshape(
+        data = target_data(geometry, self.array.sampling, self.target, full=self.response == "full").reshape(
             self._shape
         )
+        return data if self.ground is None else data + self.ground.predict(self.array, self.sites)

@@ -126,3 +126,27 @@ def test_the_small_examples_find_their_object(name):
     result = em.load_scenario(name).run()
     assert len(result.fit.objects) == 1
     assert result.matches[0].distance < 0.01
+
+
+def test_ground_response_and_coupling_survive_saving(tmp_path):
+    balls = [em.Sphere(0.03, "steel", (x, 0, -0.3)) for x in (0, 0.1)]
+    ground = em.Ground(0.004, clutter=em.Clutter(2, material="brass", seed=7))
+    array = em.SensorArray.preset("em61")
+    pair = em.MultiTarget(balls, coupled=True)
+    for target in (pair, em.MultiTarget([pair, balls[0].replace(position=(1, 0, -1))])):
+        scene = em.Scene(array, target, response="full", ground=ground)
+        for model in (scene, em.SoundingStudy(scene)):
+            em.save_toml(model, tmp_path / "a.toml")
+            assert em.load_scenario(tmp_path / "a.toml").scene == scene
+
+
+def test_ground_response_and_coupling_can_be_set():
+    keys = {"coupled": True, "response": "full", "ground.clutter.density": 4}
+    study = em.load_scenario("test-stand", keys)
+    assert study.scene.target.coupled
+    assert (study.scene.response, study.scene.ground.clutter.density) == ("full", 4)
+    assert study.scenario["coupled"] is True
+    assert study.varied({"coupled": False}).scene.target.coupled_groups == []
+    for key, value in {"coupled": "yes", "response": "ful", "ground.susceptibility": -1}.items():
+        with pytest.raises(em.InputError, match=key.split(".")[-1]):
+            em.load_scenario("test-stand", {key: value})
