@@ -1,7 +1,6 @@
 """The clean data of a target: by the dipole model or in full, with or without coupling."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.sensors.sampling import Sampling, TimeGates
 from emilab.survey.geometry import Geometry
-from emilab.targets.ports import Ports, coupled, side_by_side, unit_moments
+from emilab.targets.ports import Ports, Probe, coupled, side_by_side
 from emilab.targets.target import Body, Dipole, Target
 
 _ROWS_AT_ONCE = 2000
@@ -23,12 +22,14 @@ def target_data(geometry: Geometry, sampling: Sampling, target: Target, *, full:
     data = columns.reshape(-1, columns.shape[-1]).T @ principals(points, sampling).reshape(-1, len(sampling))
     for body, wide in zip(target.members, extended, strict=True):
         if wide:
-            data += _port_data(geometry, sampling, body.ports(sampling, geometry.fields))
+            data += _port_data(geometry, sampling, body.ports(sampling, Probe(geometry.fields)))
     for group in target.coupled_groups:
-        systems = [
-            body.ports(sampling, partial(_felt, geometry, group, i) if full else None)
-            for i, body in enumerate(group)
-        ]
+        systems = [body.ports(sampling, Probe(geometry.fields) if full else None) for body in group]
+        if full:
+            systems = [
+                body.ports(sampling, _among(geometry, systems[:i] + systems[i + 1 :]))
+                for i, body in enumerate(group)
+            ]
         # Only the change is taken from the ports, so that an exact response stays exact.
         data += _port_data(geometry, sampling, coupled(systems)) - _port_data(
             geometry, sampling, side_by_side(systems)
@@ -55,10 +56,12 @@ def dipole_columns(geometry: Geometry, bodies: Sequence[Body], *, slopes: bool =
     return columns
 
 
-def _felt(geometry: Geometry, group: Sequence[Body], index: int, points: Floats) -> Floats:
+def _among(geometry: Geometry, others: Sequence[Ports]) -> Probe:
     """The coils' fields, and the kind of field that the other members of a coupled group make."""
-    others = np.array([body.position for i, body in enumerate(group) if i != index])
-    return np.concatenate([geometry.fields(points), unit_moments(others, points)])
+    return Probe(
+        lambda points: np.concatenate([geometry.fields(points), *(other.echoes(points) for other in others)]),
+        np.concatenate([other.points for other in others]),
+    )
 
 
 def _port_data(geometry: Geometry, sampling: Sampling, ports: Ports) -> Values:

@@ -15,8 +15,16 @@ from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.kernels.fields import POINT, Wiring, fields
 
-#: Gives the fields (sources, 3, points) that will act on an object, at points (points, 3).
-Probe = Callable[[Floats], Floats]
+_PAIRS_AT_ONCE = 400_000
+
+
+class Probe(NamedTuple):
+    """What will act on an object."""
+
+    #: Gives the fields (sources, 3, points) at points (points, 3).
+    fields: Callable[[Floats], Floats]
+    #: (n, 3): the points of the objects that it is coupled to.
+    neighbours: Floats = np.empty((0, 3))
 
 
 class Ports(NamedTuple):
@@ -35,6 +43,22 @@ class Ports(NamedTuple):
         """The inputs (sources, inputs) of fields (sources, 3, points)."""
         return sampled.reshape(len(sampled), -1) @ self.weights.reshape(len(self.weights), -1).T
 
+    def radiated(self, strengths: Floats, points: Floats) -> Floats:
+        """The fields (sources, 3, points) that outputs of these `strengths` (sources, inputs) make."""
+        moments = strengths @ self.weights.reshape(len(self.weights), -1)
+        parts = np.array_split(points, min(len(points), 1 + len(points) * len(self.points) // _PAIRS_AT_ONCE))
+        return np.concatenate(
+            [np.tensordot(moments, _unit_moments(self.points, part), 1) for part in parts], axis=2
+        )
+
+    def echoes(self, points: Floats) -> Floats:
+        """The fields (6, 3, points) with which it answers uniform ones, at zero and infinite frequency."""
+        uniform = self.weights.sum(axis=2).T
+        static = uniform @ self.static
+        return self.radiated(
+            np.vstack([static, static - uniform @ self.couplings.T @ self.couplings]), points
+        )
+
 
 def dipole_ports(position: Floats, axes: Floats, poles: Sequence[tuple[Floats, Floats, float]]) -> Ports:
     """A point object whose three `axes` have these (rates, amplitudes, static)."""
@@ -43,8 +67,8 @@ def dipole_ports(position: Floats, axes: Floats, poles: Sequence[tuple[Floats, F
     return Ports(position[None], axes.T[..., None], np.diag(static), np.concatenate(rates), couplings)
 
 
-def unit_moments(sources: Floats, points: Floats) -> Floats:
-    """The fields (3 * sources, 3, points) of unit moments along x, then y, then z, at `sources` (sources, 3)."""
+def _unit_moments(sources: Floats, points: Floats) -> Floats:
+    """The fields (3 n, 3, points) of unit moments along x, then y, then z, at `sources` (n, 3)."""
     count = 3 * len(sources)
     rows = np.column_stack(
         [
@@ -72,8 +96,8 @@ def coupled(systems: Sequence[Ports]) -> Ports:
     mutual = np.zeros(apart.static.shape)
     for i, first in enumerate(systems):
         for j, second in enumerate(systems[:i]):
-            felt = first.inputs(unit_moments(second.points, first.points))
-            mutual[starts[j] : starts[j + 1], starts[i] : starts[i + 1]] = second.inputs(felt.T).T
+            felt = second.radiated(np.eye(len(second.static)), first.points)
+            mutual[starts[j] : starts[j + 1], starts[i] : starts[i + 1]] = first.inputs(felt)
     mutual += mutual.T
     too_close = InputError(
         "targets: two coupled objects touch, or are too close for their multipoles to part them"

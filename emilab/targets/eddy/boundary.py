@@ -1,5 +1,7 @@
 """A section's outlines as curved edges of a size that suits the solution."""
 
+from itertools import pairwise
+
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
@@ -11,6 +13,7 @@ from emilab.targets.eddy.section import Section
 #: Radians: the most that one edge may turn, and the turn that makes a corner's field singular.
 _BEND, _SHARP = 0.3, 0.5
 _MOST_EDGES = 4000
+_INWARD = np.array([[1e-12], [-1e-12]])
 
 
 class Boundary:
@@ -31,8 +34,8 @@ class Boundary:
         self._swept = np.r_[0, np.cumsum(_cross(self._points[:-1], self._points[1:])) / 2]
         self._turned = np.cumsum(np.concatenate([np.r_[0, _turns(piece), 0] for piece in pieces]))
         self.spans = np.column_stack([self._along[np.r_[0, last[:-1] + 1]], self._along[last]])
-        #: The longest edge, or element inside the metal.
-        self.longest = min(0.6 * section.girth, 0.25) / fineness
+        #: The longest edge. Layers resolve a slender body, so its edges may exceed its girth.
+        self.longest = float(np.clip(0.6 * section.girth, min(0.08, 4 * section.girth), 0.25)) / fineness
         self._grade(fineness)
 
     def at(self, along: Floats) -> Floats:
@@ -48,7 +51,7 @@ class Boundary:
         """(edges, 2): from the middle of each edge's chord to the middle of its parabola."""
         start, end = self.at(self.spans.T)
         area = np.diff(np.interp(self.spans, self._along, self._swept))[:, 0] - _cross(start, end) / 2
-        first, last = np.searchsorted(self._along, self.spans.T + [[1e-12], [-1e-12]])
+        first, last = np.searchsorted(self._along, self.spans.T + _INWARD)
         chord = end - start
         return (
             (1.5 * area * (last > first) / np.square(chord).sum(axis=1))[:, None] * chord[:, ::-1] * (1, -1)
@@ -70,20 +73,27 @@ class Boundary:
     def _grade(self, fineness: float) -> None:
         while True:
             lengths, middles = np.diff(self.spans)[:, 0], self.at(self.spans.mean(axis=1))
-            first, last = np.searchsorted(self._along, self.spans.T + [[1e-12], [-1e-12]])
+            first, last = np.searchsorted(self._along, self.spans.T + _INWARD)
             bend = self._turned[last - 1] - self._turned[first - 1]
-            sources = np.vstack([np.column_stack([middles, lengths]), self._corners / (1, 1, fineness)])
-            allowed = np.minimum(self.longest, graded_size(middles, sources, 1.1 / fineness))
+            # No edge asks for a neighbour finer than itself, or the faces of a wedge would halve
+            # each other for ever.
+            beside = graded_size(middles, np.column_stack([middles, lengths]), 1.1 / fineness, least=2)
+            allowed = np.minimum(self.longest, beside)
+            if len(self._corners):
+                corners = self._corners / (1, 1, fineness)
+                allowed = np.minimum(allowed, graded_size(middles, corners, 1.1 / fineness))
             coarse = (lengths > 1.001 * allowed) | ((bend > _BEND / fineness) & (last > first + 1))
             if not coarse.any():
                 return
             self.split(coarse)
 
 
-def graded_size(points: Floats, sources: Floats, growth: float) -> Floats:
-    """The size at each point that grows with distance from nearby `sources`, rows of (ρ, z, size)."""
+def graded_size(points: Floats, sources: Floats, growth: float, least: float = 1) -> Floats:
+    """The size at each point that grows with distance from nearby `sources`, rows of (ρ, z, size),
+    and is at `least` that multiple of the source's."""
     distances, nearest = KDTree(sources[:, :2]).query(points, k=list(range(1, min(len(sources), 24) + 1)))
-    return (sources[nearest, 2] + growth * distances).min(axis=1)
+    sizes = sources[nearest, 2]
+    return np.maximum(sizes + growth * distances, least * sizes).min(axis=1)
 
 
 def _smooth_pieces(section: Section) -> tuple[list[Floats], Floats]:
@@ -100,7 +110,7 @@ def _smooth_pieces(section: Section) -> tuple[list[Floats], Floats]:
             turns * np.maximum(lengths[:-1], lengths[1:]) > 4e-3 * section.girth
         )
         cuts = np.r_[0, np.flatnonzero(kinked) + 1, len(path) - 1]
-        pieces += [path[a : b + 1] for a, b in zip(cuts[:-1], cuts[1:], strict=True)]
+        pieces += [path[a : b + 1] for a, b in pairwise(cuts)]
 
     meeting: dict[tuple[float, float], list[tuple[Floats, float]]] = {}
     for piece in pieces:

@@ -38,7 +38,7 @@ def potentials(order: int, degree: int, points: Floats) -> Floats:
 
 
 def gradients(order: int, degree: int, points: Floats) -> Floats:
-    """Each field's H_ρ / cos mφ, H_φ / sin mφ and H_z / cos mφ, (fields, 3, n), at `points` (n, 2) off the axis."""
+    """H_ρ / cos mφ, H_φ / sin mφ and H_z / cos mφ, (fields, 3, n), at `points` (n, 2) off the axis."""
     rho = points[:, 0]
     own, next_order = (reduced(m, degree, points) * rho**m for m in (order, order + 1))
     return np.array(
@@ -49,16 +49,19 @@ def gradients(order: int, degree: int, points: Floats) -> Floats:
     )
 
 
+def hull(section: Section) -> shapely.Geometry:
+    """The section's convex hull, inside which the applied field must have no source."""
+    return shapely.convex_hull(shapely.multipoints(np.concatenate(section.outlines))).normalize()
+
+
 @lru_cache(maxsize=256)
 def samples(section: Section) -> Floats:
     """Points (n, 2) around the body, on which a coil's field is fitted by the harmonics."""
-    hull = shapely.get_coordinates(
-        shapely.convex_hull(shapely.multipoints(np.concatenate(section.outlines))).normalize()
-    )
-    lengths = np.hypot(*np.diff(hull, axis=0).T) * ((hull[:-1, 0] > 0) | (hull[1:, 0] > 0))
+    path = shapely.get_coordinates(hull(section))
+    lengths = np.hypot(*np.diff(path, axis=0).T) * ((path[:-1, 0] > 0) | (path[1:, 0] > 0))
     along = np.r_[0, np.cumsum(lengths)]
     spots = along[-1] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    return np.column_stack([np.interp(spots, along, values) for values in hull.T])
+    return np.column_stack([np.interp(spots, along, values) for values in path.T])
 
 
 def orthonormal(section: Section, order: int) -> Floats:

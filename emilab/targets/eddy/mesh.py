@@ -1,4 +1,4 @@
-"""The finite-element mesh: curved triangles, sliced into thin layers under every metal surface."""
+"""The finite-element mesh: curved triangles, sliced into thin layers along every metal surface."""
 
 import numpy as np
 import shapely
@@ -27,7 +27,7 @@ class Mesh:
         self._regions = np.full(len(centroids), -1)
         for index, polygon in enumerate(section.polygons):
             self._regions[shapely.contains_xy(polygon, *centroids.T)] = index
-        self._layer(section.skin(level) / fineness, 2.1 ** (1 / fineness))
+        self._layer(fineness)
         used, triangles = np.unique(self.triangles, return_inverse=True)
         self.points, self.triangles = self.points[used], triangles.reshape(-1, 3)
 
@@ -45,17 +45,25 @@ class Mesh:
         rates = a[..., None] * slopes[:, None, SIDES[:, 1]] + b[..., None] * slopes[:, None, SIDES[:, 0]]
         return points + (a * b) @ bulges, np.eye(2) + bulges.mT[:, None] @ rates
 
-    def _layer(self, thinnest: float, ratio: float) -> None:
+    def _layer(self, fineness: float) -> None:
         skin = self._coarse.edges[self.points[self._coarse.edges, 0].any(axis=1)]
         surface = shapely.multilinestrings(self.points[skin])
         wet = np.isin(np.arange(len(self.points)), skin)
-        sides = self._metal_sides()
+        sides = self._sides(metal=True)
         bridges = sides[wet[sides].all(axis=1) & ~np.isin(pair_codes(sides), pair_codes(skin))]
         self._cut(bridges, np.full(len(bridges), 0.5))
         depths = shapely.distance(shapely.points(self.points), surface)
         depths[np.flatnonzero(wet)] = 0
+        depths = self._slice(
+            depths, self.section.skin(self.level) / fineness, 2.1 ** (1 / fineness), metal=True
+        )
+        # Around a slender magnet the vector potential falls steeply, although it carries little field.
+        self._slice(depths, 0.12 * self.section.girth / fineness, 1.8 ** (1 / fineness), metal=False)
+
+    def _slice(self, depths: Floats, thinnest: float, ratio: float, *, metal: bool) -> Floats:
+        """Cut layers on one side of the surface. Takes and gives each point's distance from it."""
         for depth in thinnest * ratio ** np.arange(int(-np.log(thinnest) / np.log(ratio)), -1, -1):
-            sides = self._metal_sides()
+            sides = self._sides(metal=metal)
             sides = np.take_along_axis(sides, np.argsort(depths[sides], axis=1), axis=1)
             sides = sides[
                 (depths[sides[:, 0]] == 0)
@@ -63,9 +71,10 @@ class Mesh:
             ]
             self._cut(sides, depth / depths[sides[:, 1]])
             depths = np.r_[depths, np.full(len(sides), depth)]
+        return depths
 
-    def _metal_sides(self) -> Ints:
-        sides = self.triangles[self.regions >= 0][:, SIDES].reshape(-1, 2)
+    def _sides(self, *, metal: bool) -> Ints:
+        sides = self.triangles[(self.regions >= 0) == metal][:, SIDES].reshape(-1, 2)
         return sides[np.unique(pair_codes(sides), return_index=True)[1]]
 
     def _cut(self, sides: Ints, fractions: Floats) -> None:

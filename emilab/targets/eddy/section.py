@@ -58,8 +58,10 @@ class Section:
         self.size = float(np.hypot(points[:, 0], points[:, 1] - self.middle).max())
         conductivity = max(material.conductivity for _, material in regions)
         self.time = MU0 * conductivity * self.size**2
+        # Rounded twice, so that a value halfway between two digits falls the same way at every size.
         self.outlines = [
-            ((outline - (0, self.middle)) / self.size).round(_DIGITS) + 0.0 for outline, _ in regions
+            ((outline - (0, self.middle)) / self.size).round(_DIGITS + 4).round(_DIGITS) + 0.0
+            for outline, _ in regions
         ]
         self.conductivities = np.array([float(f"{m.conductivity / conductivity:.9g}") for _, m in regions])
         self.permeabilities = np.array([material.permeability for _, material in regions])

@@ -40,7 +40,9 @@ class System(NamedTuple):
 def factor(matrix: Any) -> Callable[[Values], Values]:
     """The solver of a symmetric system that needs no pivoting."""
     options = {"SymmetricMode": True}
-    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+    return splu(
+        sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=2, options=options
+    ).solve
 
 
 def build(elements: Elements, order: int, applied: Floats) -> System:

@@ -43,7 +43,7 @@ def triangulate(boundary: Boundary, fineness: float) -> Triangulation:
     vertices, edges = boundary.graph()
     ends = vertices[edges]
     sources = np.column_stack([ends.mean(axis=1), np.hypot(*(ends[:, 1] - ends[:, 0]).T)])
-    filling = _quadtree(sources, 0.6 / fineness)
+    filling = _quadtree(sources, boundary.longest, fineness)
     for _ in range(200):
         vertices, edges = boundary.graph()
         cosines, fractions = _encroachment(vertices, edges)
@@ -85,12 +85,16 @@ def _encroachment(vertices: Floats, edges: Ints) -> tuple[Floats, Floats]:
     return cosines.min(axis=1), np.clip(fractions, 1e-4, 1 - 1e-4)
 
 
-def _quadtree(sources: Floats, growth: float) -> Floats:
+def _quadtree(sources: Floats, longest: float, fineness: float) -> Floats:
     """The corners of squares that grow with distance from the edges in `sources`."""
     cells, side, corners = np.array([[0, -FAR], [0, 0]]), FAR, []
     while len(cells):
         corners.append((cells[:, None] + side * _CORNERS).reshape(-1, 2))
-        cells = cells[side > 1.3 * graded_size(cells + side / 2, sources, growth)]
+        rho, z = (cells + side / 2).T
+        # Beside a slender body the fields vary with ρ itself, however long the edges are.
+        reach = np.maximum(rho, 1.5 * longest * fineness) + 2 * np.maximum(abs(z) - 1, 0)
+        graded = 1.3 * graded_size(cells + side / 2, sources, 0.35 / fineness)
+        cells = cells[side > np.minimum(graded, 0.35 * reach / fineness)]
         side /= 2
         cells = (cells[:, None] + side * _CORNERS).reshape(-1, 2)
     return np.unique(np.concatenate(corners), axis=0)
