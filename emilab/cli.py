@@ -23,6 +23,7 @@ app = typer.Typer(
 
 Scenario = Annotated[str, Argument(help="A TOML file, or a bundled scenario's name.", show_default=False)]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. By default out/NAME.")]
+Workers = Annotated[int | None, Option(metavar="N", min=1, help="The most processes to use.")]
 Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Set a scenario key, such as noise.relative=0.05."),
@@ -47,7 +48,7 @@ def run(
     scenario: Scenario,
     out: Out = None,
     overrides: Overrides = None,
-    workers: Annotated[int | None, Option(metavar="N", min=1, help="The most processes to use.")] = None,
+    workers: Workers = None,
 ) -> None:
     """Run a scenario and write its report."""
     study, folder = _load(scenario, overrides), _folder(out, scenario)
@@ -131,6 +132,29 @@ def examples(
     titles = scenario_titles()
     for name, title in titles.items():
         print(f"{name:{max(map(len, titles))}}  {title}")
+
+
+@app.command()
+def catalogue(
+    rebuild: Annotated[bool, Option("--rebuild", help="Solve every shipped body afresh.")] = False,
+    workers: Workers = None,
+) -> None:
+    """List the catalogue's objects, or rebuild their solutions."""
+    if rebuild:
+        from emilab.targets import catalogue_solutions as solutions
+        from emilab.targets.eddy.store import SHIPPED
+
+        with _progress("Solving") as progress:
+            files = solutions.rebuild(solutions.shipped_solutions(), SHIPPED, workers, progress)
+        print(f"{len(files)} solutions, {sum(file.stat().st_size for file in files) / 1e6:.1f} MB: {SHIPPED}")
+        return
+    from emilab.targets.catalogue import catalogue as entries
+
+    origin = None
+    for name, entry in entries.items():
+        if origin != (origin := f"Source: {entry.source}. Assumed: {entry.assumed}."):
+            print(origin)
+        print(f"  {name:{max(map(len, entries))}}  {entry.description}")
 
 
 def _load(scenario: str, overrides: list[str] | None) -> "Study":

@@ -1,4 +1,5 @@
 import csv
+import html
 import json
 
 import numpy as np
@@ -80,3 +81,33 @@ def test_examples_are_listed_and_copied_but_edits_are_kept(emilab, tmp_path):
     (tmp_path / "mine/test-stand.toml").write_text("edited")
     assert emilab("examples", "mine")[0] == 2
     assert (tmp_path / "mine/test-stand.toml").read_text() == "edited"
+
+
+def test_a_survey_table_is_inverted_through_to_its_report(emilab, tmp_path, monkeypatch):
+    """The survey is simulated with the model that inverts it."""
+    monkeypatch.setenv("EMILAB_RENDERER", "matplotlib")
+    array, along = em.SensorArray.preset("em61"), np.arange(-5, 5, 0.125)
+    track = [(x, y, array.height) for k, y in enumerate(np.arange(-2, 2.1, 0.5)) for x in along[:: (-1) ** k]]
+    lines = np.repeat(np.arange(9), len(along))
+    body = em.catalogue_item("medium_pipe", (0.6, -0.2, -0.3), (1, 0, 1))
+    scene = em.Scene(array, body, em.Sites.path(track, lines=lines))
+    floor = scene.predict().max(axis=(0, 1)) / 300
+    data = scene.replace(noise=em.Noise(floor)).measure(seed=0).data[:, 0]
+    table = np.column_stack([lines, np.array(track)[:, :2] + (500_000, 4_200_000), data])
+    np.savetxt("s.csv", table, "%.12g", ",", header="line,x,y,ch1,ch2,ch3,ch4", comments="")
+
+    status, out, _ = emilab("invert", "s.csv", "--array", "em61", "--out", "a")
+    assert status == 0
+    np.testing.assert_allclose(
+        positions(tmp_path / "a/targets.csv"), [[500_000.6, 4_199_999.8, 0.3]], rtol=0, atol=0.03
+    )
+    report = (tmp_path / "a/report.html").read_text(encoding="utf-8")
+    assert out.splitlines()[0] in html.unescape(report)
+    assert report.count("data:image/png") == len(list((tmp_path / "a").glob("*.png"))) > 1
+
+
+def test_the_catalogue_is_listed_with_its_sources(emilab):
+    status, out, _ = emilab("catalogue")
+    assert status == 0
+    assert [line.split()[0] for line in out.splitlines() if line.startswith(" ")] == list(em.catalogue)
+    assert all(entry.source in out and entry.assumed in out for entry in em.catalogue.values())

@@ -4,17 +4,20 @@ import base64
 import json
 import math
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import emilab.render.pages  # noqa: F401 (registers the pages)
 from emilab.render.folder import Writer, file_name, write_folder
 from emilab.render.markup import fill
 from emilab.render.page import Picture, Table, page_of
+from emilab.render.still import Still, backdrop, still
 from emilab.render.style import png, styled
 from emilab.render.view import View
 from emilab.storage.atomic import PathLike
@@ -41,9 +44,12 @@ def save_result(result: Result, folder: PathLike) -> Path:
 
     with styled():
         page = page_of(result)
-        sections = [
-            (section.title, list(map(_block, section.blocks))) for section in page.sections if section.blocks
-        ]
+        stills = _stills([block for section in page.sections for block in section.blocks])
+    sections = [
+        (section.title, [_block(block, stills) for block in section.blocks])
+        for section in page.sections
+        if section.blocks
+    ]
     provenance = _strict(result.provenance)
     numbers = {**_strict(result.summary()), "provenance": provenance}
     add(
@@ -69,7 +75,16 @@ def save_result(result: Result, folder: PathLike) -> Path:
     return write_folder(folder, writers) / "report.html"
 
 
-def _block(block: Picture | Table | str) -> dict[str, Any]:
+def _stills(blocks: list[Picture | Table | str]) -> dict[Figure | View, Still]:
+    """Every picture as a PNG. PyVista's process works on the views while the figures are drawn here."""
+    contents = [block.content for block in blocks if isinstance(block, Picture)]
+    with ThreadPoolExecutor(1) as pool:
+        views = {view: pool.submit(backdrop, view.drawing) for view in contents if isinstance(view, View)}
+        figures = {figure: Still(png(figure), "") for figure in contents if isinstance(figure, Figure)}
+    return figures | {view: still(view.drawing, job.result()) for view, job in views.items()}
+
+
+def _block(block: Picture | Table | str, stills: Mapping[Figure | View, Still]) -> dict[str, Any]:
     """A block as the template takes it."""
     if isinstance(block, str):
         return {"kind": "text", "text": block}
@@ -88,7 +103,7 @@ def _block(block: Picture | Table | str) -> dict[str, Any]:
             "caption": block.caption + rest,
         }
     content = block.content
-    image, note = content.still if isinstance(content, View) else (png(content), "")
+    image, note = stills[content]
     return {
         "kind": "picture",
         "name": block.name,

@@ -36,13 +36,28 @@ class Still(NamedTuple):
     note: str
 
 
-def still(drawing: Drawing) -> Still:
-    """The picture from the drawing's first camera. EMILAB_RENDERER=matplotlib keeps PyVista out of it."""
+class Backdrop(NamedTuple):
+    """PyVista's image of the lines and surfaces, or else None and perhaps a note that says why."""
+
+    image: Any
+    note: str
+
+
+def backdrop(drawing: Drawing) -> Backdrop:
+    """The slow half of a still, which may run in a thread. EMILAB_RENDERER=matplotlib keeps PyVista out."""
     renderer = os.environ.get("EMILAB_RENDERER") or _RENDERERS[0]
     if renderer not in _RENDERERS:
         raise unknown_name("EMILAB_RENDERER", renderer, _RENDERERS)
+    if renderer != "pyvista":
+        return Backdrop(None, "")
+    image = _pyvista_image(drawing, _window(drawing))
+    return Backdrop(image, NO_OPENGL if image is None else "")
+
+
+def still(drawing: Drawing, ready: Backdrop | None = None) -> Still:
+    """The picture from the drawing's first camera, over its backdrop if that is `ready`."""
     view, window = camera(drawing), _window(drawing)
-    image = _pyvista_image(drawing, window) if renderer == "pyvista" else None
+    image, note = ready or backdrop(drawing)
     with styled():
         figure = Figure((WIDTH, WIDTH * _DOWN / _ACROSS))
         axes = figure.add_axes((0, 0, 1, 1))
@@ -53,7 +68,7 @@ def still(drawing: Drawing) -> Still:
         axes.set(xlim=window[:2], ylim=window[2:])
         axes.set_axis_off()
         _annotations(axes, drawing, view, (window[1] - window[0]) / _ACROSS)
-        return Still(png(figure), NO_OPENGL if image is None and renderer == "pyvista" else "")
+        return Still(png(figure), note)
 
 
 def run_pyvista(drawing: Drawing, timeout: float | None = None, **job: Any) -> bool:
@@ -71,7 +86,7 @@ def _pyvista_image(drawing: Drawing, window: tuple[float, ...]) -> Any:
     zoom = WIDTH * DPI / _ACROSS
     size = round(_ACROSS * zoom), round(_DOWN * zoom)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "view.png")
+        path = Path(folder, "view.bmp")
         # Drawn at twice the size, since software OpenGL does not smooth edges.
         job = {"path": str(path), "size": [2 * n for n in size], "zoom": 2 * zoom, "window": window}
         if not (run_pyvista(drawing, 120, **job) and path.exists()):

@@ -61,14 +61,19 @@ def primary_field(array: SensorArray, site: Sites, positions: Floats) -> list[Pr
 
 
 def bodies(members: Sequence[Body]) -> list[Primitive]:
-    """Objects at their true size, with their names. A dipole, which has no size, gets a symbol."""
+    """Objects at their true size, with their names.
+
+    A hollow body is translucent around its section. A dipole, which has no size, gets a symbol.
+    """
     items: list[Primitive] = []
     for body in members:
         meshes = shapes.body_meshes(body)
         legend = "Objects" if meshes else "Dipoles (size symbolic)"
         color = _STEEL if meshes else _SLATE
         meshes = meshes or [shapes.dipole_symbol(body, 0.22)]
-        items += [Surface(*mesh, color, legend, opacity=0.8) for mesh in meshes]
+        section = shapes.section_lines(body)
+        items += [Surface(*mesh, color, legend, opacity=0.4 if section else 0.8) for mesh in meshes]
+        items.append(Lines(section, INK, legend, width=1))
         items.append(Points(body.position[None], color, legend, 4))
         if body.name:
             name = body.name if len(body.name) <= 40 else body.name[:39] + "…"

@@ -108,10 +108,11 @@ def _entries() -> dict[str, Entry]:
             )
     for name, description, make in (
         ("sphere", "steel sphere, 100 mm", partial(Spheroid, 0.1, 0.1, "steel")),
-        ("rebar", "steel rod, 19 x 300 mm", partial(BodyOfRevolution.rod, 0.019, 0.3, "steel")),
-        ("ring", "copper ring, 150 mm, wire 6 mm", partial(BodyOfRevolution.ring, 0.15, 0.006, "copper")),
+        ("rebar", "steel rod, 16 x 130 mm", partial(BodyOfRevolution.rod, 0.016, 0.13, "steel")),
+        ("ring", "copper ring, 210 mm, wire 6 mm", partial(BodyOfRevolution.ring, 0.21, 0.006, "copper")),
     ):
-        entries[name] = Entry(description, f"{_REPORT}, Table 9", "sizes and metal's constants", make)
+        assumed = "the metal" if name == "sphere" else "thickness; metal's constants"
+        entries[name] = Entry(description, f"{_REPORT}, Table 9", assumed, make)
     return entries
 
 

@@ -20,6 +20,13 @@ from emilab.targets.ports import Ports, Probe, dipole_ports
 class Target(Model):
     """One object or several."""
 
+    @staticmethod
+    def preset(name: str) -> "Body":
+        """The catalogue's item of that `name`, at the origin."""
+        from emilab.targets.catalogue import catalogue_item
+
+        return catalogue_item(name)
+
     @property
     def members(self) -> tuple["Body", ...]:
         """The single objects, in order."""

@@ -9,6 +9,9 @@ from emilab.render.page import Page, Picture, Section, Table, page_of
 from emilab.render.polarizability_plots import Curves, polarizability_figure
 from emilab.render.view import view_of
 from emilab.study.sounding_study import SoundingResult
+from emilab.survey.scene import Scene
+from emilab.targets.revolution import Revolved
+from emilab.targets.sphere import Sphere
 
 _MOST_PANELS = 12
 
@@ -40,8 +43,25 @@ def sounding_page(result: SoundingResult) -> Page:
         facts["Array"] = array.name
     notes = list(fit.notes)
     if scene is not None:
-        notes.append("The data are simulated with the dipole model that also inverts them.")
+        notes.append(simulation_note(scene))
     return Page(result.title, result.headline(), sections, facts, notes)
+
+
+def simulation_note(scene: Scene) -> str:
+    """A sentence on how the model that made the data differs from the dipoles that are fitted."""
+    ground = scene.ground
+    extended = any(isinstance(body, Revolved | Sphere) for body in scene.target.members)
+    present = {
+        "the full response of spheres and bodies of revolution": scene.response == "full" and extended,
+        "mutual induction between objects": bool(scene.target.coupled_groups),
+        "magnetic soil": ground is not None and ground.susceptibility != 0,
+        "a layer of clutter": ground is not None and ground.clutter is not None,
+    }
+    parts = [part for part, simulated in present.items() if simulated]
+    if not parts:
+        return "The data are simulated with the dipole model that also inverts them."
+    listed = ", ".join(parts[:-1]) + " and " * (len(parts) > 1) + parts[-1]
+    return f"The simulated data include {listed}. The objects are fitted as independent dipoles."
 
 
 def _name(result: SoundingResult, index: int) -> str:
