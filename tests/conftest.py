@@ -16,6 +16,14 @@ settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Solutions go to one temporary folder, so that no run depends on an earlier one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EMILAB_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of outside reference data, beside the checkout."""

@@ -50,8 +50,12 @@ def gradients(order: int, degree: int, points: Floats) -> Floats:
 
 
 def hull(section: Section) -> shapely.Geometry:
-    """The section's convex hull, inside which the applied field must have no source."""
-    return shapely.convex_hull(shapely.multipoints(np.concatenate(section.outlines))).normalize()
+    """The section of the body's convex hull, inside which the applied field must have no source.
+
+    It spans any hole, because the field on a ring's metal does not tell the flux through the ring.
+    """
+    points = np.concatenate(section.outlines)
+    return shapely.convex_hull(shapely.multipoints(np.vstack([points, points * (0, 1)]))).normalize()
 
 
 @lru_cache(maxsize=256)
