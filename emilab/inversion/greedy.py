@@ -6,6 +6,7 @@ import numpy as np
 
 from emilab.base.arrays import Floats
 from emilab.inversion.evidence import Evidence, price
+from emilab.inversion.grouping import Grouping
 from emilab.inversion.problem import Problem, Trial
 from emilab.inversion.scanner import PATTERNS, Scanner
 
@@ -23,6 +24,7 @@ class Search:
         self.scanner = Scanner(problem)
         #: The best trial so far with each number of objects.
         self.best = {0: self.objective.empty()}
+        self.grouping = Grouping(problem, self.evidence, self.best)
         array = problem.sounding.array
         #: With one transmitter or one receiver the misfit has many minima, and more starts are needed.
         self.rugged = min(len(array.transmitters), len(array.receivers)) == 1
@@ -40,6 +42,12 @@ class Search:
                 break
             other = self._shrink(self._grow(self._shaken(trial), least, room), least, most)
             trial = min(trial, other, key=self.evidence.merit)
+        return trial
+
+    def fullest(self, trial: Trial) -> Trial:
+        """`trial`, or the largest one found beyond it whose every further dipole paid."""
+        while (more := self.best.get(trial.size + 1)) is not None and self.evidence.pays(trial, more):
+            trial = more
         return trial
 
     def _shaken(self, trial: Trial) -> Trial:
@@ -61,9 +69,17 @@ class Search:
             trial = grown
             # Among several unfound objects one step can gain little, most of all with few rows.
             patience = 0 if self.evidence.at_noise(trial) else 2 if self.objective.rows.max() < 150 else 1
-            if trial.size >= least and idle > patience:
+            if trial.size >= least and (idle > patience or self._only_mending(trial)):
                 break
         return trial
+
+    def _only_mending(self, trial: Trial) -> bool:
+        """Whether the misfit is small, and four dipoles more than there are objects have been spent on it."""
+        if trial.size < 5 or trial.cost > 0.05 * self.best[0].cost or self.objective.rows.max() < 150:
+            return False
+        return trial.size >= 4 + max(
+            self.grouping.count(self.best[size]) for size in range(trial.size - 3, trial.size + 1)
+        )
 
     def _add(self, trial: Trial, gains: Floats, quiet: bool) -> Trial:
         noise = self.evidence.freedom(trial.size + 1).sum()

@@ -10,6 +10,7 @@ from emilab.inversion.ambiguity import rivals
 from emilab.inversion.finish import finish
 from emilab.inversion.fit import Fit
 from emilab.inversion.greedy import Search
+from emilab.inversion.merging import merged_fit
 from emilab.inversion.problem import Problem
 from emilab.survey.sounding import Sounding
 
@@ -39,6 +40,11 @@ def invert(
     problem = Problem(sounding, region)
     search = Search(problem, checks.generator(seed))
     trial, spread = search.run(least, most), None
+    found = search.grouping.choose(trial if objects is None else search.fullest(trial))
+    if objects in (None, found.objects):
+        trial = found.trial
+        if found.objects < trial.size:
+            return merged_fit(problem, found, "default")
     if search.rugged:
         trial, spread = rivals(search, trial)
     return finish(problem, trial, "default", spread)

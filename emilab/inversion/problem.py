@@ -55,6 +55,11 @@ class Problem:
         return Objective(self, self.whitened.compressed)
 
     @cached_property
+    def coarse(self) -> "Objective":
+        """χ² of an early, a middle and a late bin of gates, in which a physical tensor is positive."""
+        return Objective(self, self.whitened.binned(3))
+
+    @cached_property
     def positive(self) -> "Objective":
         """χ² of binned gates, with principal values that may not be negative."""
         return Objective(self, self.whitened.binned(), nonnegative=True)

@@ -132,13 +132,15 @@ class Whitened:
     def binned(self, count: int = 12) -> Blocks:
         """About `count` blocks, each the sum of neighbouring gates, which keeps a decay positive."""
         step = -(-len(self.scales) // count)
+        # Of a complex polarizability only the imaginary part has a fixed sign.
+        signs = np.resize([0.0, -1.0] if self.is_complex else [1.0], len(self.scales)) * (self.scales > 0)
         blocks = []
         for columns, weights in self.bands:
             for first in range(columns.start, columns.stop, step):
                 part = slice(first, min(first + step, columns.stop))
-                if (present := 1.0 * (self.scales[part] > 0)).any():
+                if (mixture := signs[part]).any():
                     blocks.append(
-                        self._block(Band(part, weights), present[None] / np.sqrt(present.sum()), np.ones(1))
+                        self._block(Band(part, weights), mixture[None] / np.linalg.norm(mixture), np.ones(1))
                     )
         return _stack(blocks)
 

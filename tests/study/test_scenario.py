@@ -116,12 +116,7 @@ def test_matching_is_optimal_where_nearest_first_is_not():
     assert match_positions(true, fitted[:0]) == []
 
 
-OVERCOUNTS = pytest.mark.xfail(reason="invert explains positioning error with extra objects", strict=True)
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param("survey-line", marks=OVERCOUNTS), "frequency-domain", "own-array"]
-)
+@pytest.mark.parametrize("name", ["survey-line", "frequency-domain", "own-array"])
 def test_the_small_examples_find_their_object(name):
     result = em.load_scenario(name).run()
     assert len(result.fit.objects) == 1
