@@ -16,6 +16,8 @@ from emilab.targets.scrap import MIX, SHAPES
 
 #: The catalogue's dipole solutions hold from this time in seconds, which covers every instrument preset.
 _EARLIEST = 5e-6
+#: Scrap's hold from this time, which covers the time-domain presets, up to this size in metres.
+_EARLIEST_SCRAP, _LARGEST_SCRAP = 4e-5, 0.8
 #: The azimuthal orders that a munition three diameters deep calls for, under the presets.
 _ORDERS = 5
 
@@ -36,12 +38,19 @@ def shipped_solutions() -> list[Solution]:
         section = catalogue_item(name).section
         if name in MUNITIONS:
             solutions += [Solution(section, 0, order, True) for order in range(_ORDERS)]
-        levels = range((section.level(_EARLIEST) or 0) + 1)
-        solutions += [Solution(section, level, order, False) for level in levels for order in (0, 1)]
-    for make, aspects in SHAPES.values():
-        sections = (make(1, 1 / aspect, metal(name)).section for aspect in aspects for name in MIX)
-        solutions += [Solution(section, 0, order, False) for section in sections for order in (0, 1)]
+        solutions += _dipole(section, _EARLIEST)
+    for name, (_, _, factor) in MIX.items():
+        slowest = metal(name).replace(conductivity=factor * metal(name).conductivity)
+        for make, aspects in SHAPES.values():
+            for aspect in aspects:
+                body = make(_LARGEST_SCRAP, _LARGEST_SCRAP / aspect, slowest)
+                solutions += _dipole(body.section, _EARLIEST_SCRAP)
     return list(dict.fromkeys(solutions))
+
+
+def _dipole(section: Section, earliest: float) -> list[Solution]:
+    levels = range((section.level(earliest) or 0) + 1)
+    return [Solution(section, level, order, False) for level in levels for order in (0, 1)]
 
 
 def rebuild(
