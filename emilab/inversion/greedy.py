@@ -53,7 +53,9 @@ class Search:
     def _shaken(self, trial: Trial) -> Trial:
         """A fresh start from some of a trial's objects."""
         size = self.random.integers(1, min(trial.size, 5))
-        kept = self.random.permutation(self.best[self.random.integers(size, trial.size) + 1].positions)[:size]
+        kept = self.random.permutation(self.best[int(self.random.integers(size, trial.size)) + 1].positions)[
+            :size
+        ]
         jitter = 0.2 * self.problem.region.distance(kept)[:, None] * self.random.standard_normal(kept.shape)
         return self.objective.descend(kept + jitter, tolerance=_TOLERANCE, steps=30)
 

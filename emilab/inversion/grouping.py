@@ -52,7 +52,7 @@ class Grouping:
         self._known: dict[float, tuple[Ints, np.ndarray]] = {}
 
     def choose(self, trial: Trial) -> Sorted:
-        """Of the trials that show the most objects, the fullest with no stray dipole, or else the simplest."""
+        """Of the trials with the most objects, the fullest with no stray dipole, or else the simplest."""
         if trial.size < 2 or self.is_clean(trial):
             return Sorted(trial, np.arange(trial.size), np.zeros(trial.size, dtype=bool))
         rows = self.problem.compressed.rows.max()
@@ -104,20 +104,20 @@ class Grouping:
             physical = self._physical(fit, tensors, values, vectors)
 
         quiet, fewer = self.evidence.at_noise(trial), self.best.get(trial.size - 1, trial)
-        # The pieces of one body would not bring a large misfit all the way down to the noise.
-        if quiet and physical.all() and fewer.cost - trial.cost > 1000 * self.evidence.price:
-            return np.arange(trial.size), physical
+        # The pieces of one body seldom bring a large misfit all the way down to the noise.
+        decisive = quiet and physical.all() and fewer.cost - trial.cost > 1000 * self.evidence.price
+        leeway = 0.2 if decisive else 1 if quiet else 3
         links = np.eye(trial.size, dtype=bool)
         distances = self.problem.region.distance(trial.positions)
         loudest = square(tensors[:, np.argsort(-np.square(objective.blocks.data).sum(axis=1))[:2]])
-        for i, j in combinations(np.flatnonzero(physical), 2):
+        for i, j in combinations(np.flatnonzero(physical).tolist(), 2):
             line = trial.positions[i] - trial.positions[j]
             distance = distances[[i, j]].mean()
-            if line @ line < (_COINCIDENT * (0.5 if quiet else 1) * distance) ** 2:
+            if line @ line < (_COINCIDENT * min(leeway / 2, 1) * distance) ** 2:
                 links[i, j] = True
             elif line @ line < (_LONGEST * distance) ** 2:
                 blur = self._blur(trial, i, j)
-                links[i, j] = _one_long_body(loudest[[i, j]], line, blur, blur / distance, quiet)
+                links[i, j] = _one_long_body(loudest[[i, j]], line, blur, blur / distance, leeway)
         groups = (
             connected_components(links, directed=False)[1]
             if links.sum() > trial.size
@@ -177,22 +177,22 @@ class Grouping:
         return bool(change.sum() > self.evidence.price * max(1, 2 * (change * squares).sum() / change.sum()))
 
 
-def _one_long_body(tensors: Floats, line: Floats, blur: float, vagueness: float, quiet: bool) -> bool:
+def _one_long_body(tensors: Floats, line: Floats, blur: float, vagueness: float, leeway: float) -> bool:
     """Whether two dipoles with these tensors (2, bins, 3, 3) are alike, and lie along their common axis.
 
     `line` joins them, to within `blur` metres. A weak piece, whose position is vague, is allowed a poor
-    tensor. The test is strictest in a `quiet` fit, which has reached the noise.
+    tensor. `leeway` scales the tolerances: it is 1 for a fit that has reached the noise.
     """
     sizes = np.trace(tensors, axis1=2, axis2=3)
-    slack = (0.0 if quiet else 0.1) + 4 * vagueness
-    if (sizes > 0).all() and np.ptp(np.log(sizes[:, -1] / sizes[:, 0])) > 0.6 + 4 * slack:
+    slack = 0.05 * leeway + 4 * vagueness
+    if (sizes > 0).all() and np.ptp(np.log(sizes[:, -1] / sizes[:, 0])) > 0.4 + 4 * slack:
         return False
     first, second = tensors[:, 0]
-    if np.sum(first * second) < (0.95 - slack) * np.linalg.norm(first) * np.linalg.norm(second):
+    if np.sum(first * second) < (1 - slack) * np.linalg.norm(first) * np.linalg.norm(second):
         return False
     values, vectors = np.linalg.eigh(first + second)
     if values[2] - values[0] < 0.05 * values[2]:
         return False
     axis = vectors[:, 2 if values[2] - values[1] > values[1] - values[0] else 0]
     along = line @ axis
-    return bool(np.linalg.norm(line - along * axis) < (0.12 if quiet else 0.4) * abs(along) + 2 * blur)
+    return bool(np.linalg.norm(line - along * axis) < 0.13 * leeway * abs(along) + 2 * blur)
