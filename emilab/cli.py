@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -192,15 +192,10 @@ def _naming(source: str) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
-@contextmanager
-def _progress(task: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on standard error, if that is a terminal, and the function that takes (done, total)."""
-    from rich.console import Console
-    from rich.progress import Progress
+def _progress(task: str) -> AbstractContextManager[Callable[[int, int], None]]:
+    from emilab.study.progress import progress_bar
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        row = bar.add_task(task, total=None)
-        yield lambda done, total: bar.update(row, completed=done, total=total)
+    return progress_bar(task)
 
 
 def _say(label: str, message: object) -> None:
@@ -209,7 +204,7 @@ def _say(label: str, message: object) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line. Bad input gives one message and exit status 2."""
+    """Run the command line. Bad input gives one message and exit status 2; Ctrl-C gives 130."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # some consoles have no χ or ²
     said: set[str] = set()
@@ -227,6 +222,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (InputError, OSError) as error:
             _say("Error", error)
             sys.exit(2)
+        except KeyboardInterrupt:
+            sys.exit(130)
         except MemoryError:
             _say("Error", "out of memory: use fewer sites, channels or gates")
             sys.exit(2)

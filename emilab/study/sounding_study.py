@@ -16,6 +16,7 @@ from emilab.sensors.array import SensorArray
 from emilab.storage.atomic import PathLike, as_path
 from emilab.study.matching import Match, match_positions
 from emilab.study.result import Columns, Result, provenance_of
+from emilab.study.runner import Runner
 from emilab.study.scenario_text import plain
 from emilab.study.study import Study
 from emilab.survey.scene import Scene
@@ -111,7 +112,7 @@ class SoundingStudy(Study, kind="inversion"):
         self.objects = None if objects is None else checks.count("objects", objects, 0)
         self.method = None if method is None else checks.instance("method", method, str)
 
-    def _run(self, workers: int | None) -> SoundingResult:
+    def _run(self, runner: Runner) -> SoundingResult:
         fit = invert(self.scene.measure(self.seed), self.objects, self.method, self.seed)
         return SoundingResult(fit, self.scene, self.title or "A simulated sounding", self.provenance)
 

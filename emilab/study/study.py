@@ -4,10 +4,13 @@ import copy
 from collections.abc import Mapping
 from typing import Any, Self
 
+from threadpoolctl import threadpool_limits
+
 from emilab.base import checks
 from emilab.base.model import Model
 from emilab.sensors.array import SensorArray
 from emilab.study.result import Result, provenance_of
+from emilab.study.runner import Runner
 from emilab.study.scenario_text import tables_of, with_overrides
 from emilab.survey.scene import Scene
 from emilab.targets.target import Target
@@ -31,9 +34,10 @@ class Study(Model):
 
     def run(self, workers: int | None = None) -> Result:
         """Do the work, on at most `workers` processes. The result does not depend on their number."""
-        return self._run(None if workers is None else checks.count("workers", workers))
+        with Runner(workers) as runner, threadpool_limits(1):
+            return self._run(runner)
 
-    def _run(self, workers: int | None) -> Result:
+    def _run(self, runner: Runner) -> Result:
         raise TypeError("Study is a base class: use SoundingStudy or another subclass")
 
     @property

@@ -1,0 +1,190 @@
+"""The one way in which studies spread their work over processes."""
+
+import os
+import signal
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sized
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from itertools import islice
+from multiprocessing import resource_tracker
+from typing import Any, Self, TypeVar
+
+import cloudpickle
+import numpy as np
+from joblib import cpu_count
+from joblib.externals.loky import ProcessPoolExecutor
+
+from emilab.base import checks
+from emilab.study.progress import progress_bar
+from emilab.study.runner_batch import IN_TASK, Batch, run_batch, run_sent_batch, start_worker
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+#: A batch is sized to take this many seconds, and holds at most this many tasks.
+_BATCH_SECONDS, _LARGEST_BATCH = 0.25, 1024
+#: Unless a count is given, workers start only for more seconds of work than this.
+_WORTH_WORKERS = 4.0
+#: The batches under way for each worker. They bound the memory, and keep workers busy behind a slow one.
+_AHEAD = 4
+_REMEMBERED_WARNINGS = 1000
+_ONE_THREAD = {
+    f"{library}_THREADS": "1"
+    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
+}
+
+
+def rng_for(seed: int, *indices: int) -> np.random.Generator:
+    """The random stream of one task. It depends on `seed` and `indices` alone, and no two overlap."""
+    key = tuple(checks.count("indices", index, 0) for index in indices)
+    return np.random.default_rng(np.random.SeedSequence(checks.count("seed", seed, 0), spawn_key=key))
+
+
+class Runner:
+    """Runs tasks on at most `workers` processes: by default on every core, if the job is long enough.
+
+    Within a `with` block the workers last from one `map` to the next.
+    """
+
+    def __init__(self, workers: int | None = None) -> None:
+        self._automatic = workers is None
+        self.workers: int = cpu_count() if workers is None else checks.count("workers", workers)
+        self._pool: ProcessPoolExecutor | None = None
+        self._users = 0
+
+    def __enter__(self) -> Self:
+        self._users += 1
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._users -= 1
+        if self._pool is not None and (not self._users or kind in (KeyboardInterrupt, ChildProcessError)):
+            pool, self._pool = self._pool, None
+            with _interrupts_held():
+                pool.shutdown(kill_workers=True)
+
+    def map(
+        self,
+        function: Callable[[Item], Answer],
+        items: Iterable[Item],
+        label: str = "",
+        *,
+        total: int | None = None,
+        warm_up: Callable[[], object] | None = None,
+    ) -> Iterator[Answer]:
+        """`function(item)` for each item, in order. Items are taken and answers made only a little ahead.
+
+        `label` names the progress bar, and `total` counts items that have no length. Give the function what
+        all tasks share, as with `functools.partial`: each worker unpickles that once. A task's exception is
+        raised in its place in the order, and each distinct warning is given once.
+
+        The first task runs in this process, which compiles the kernels for all. Where tasks are few and
+        long, give a quick `warm_up` to do that instead; the tasks then go straight to the workers.
+        """
+        total = len(items) if isinstance(items, Sized) else total
+        said: set[object] = set()
+        done = 0
+        with self, progress_bar("" if IN_TASK.get() else label, total) as report:
+            for batch in self._batches(function, iter(items), _Pace(total), warm_up):
+                for warning in batch.warnings:
+                    if warning not in said:
+                        warnings.warn_explicit(*warning)
+                    if len(said) < _REMEMBERED_WARNINGS:
+                        said.add(warning)
+                done += len(batch.results)
+                report(done, total)
+                yield from batch.results
+                if batch.error is not None:
+                    raise batch.error
+
+    def _batches(
+        self,
+        function: Callable[[Any], Any],
+        items: Iterator[Any],
+        pace: "_Pace",
+        warm_up: Callable[[], object] | None,
+    ) -> Iterator[Batch]:
+        def shared() -> bool:
+            if self.workers == 1 or IN_TASK.get() or pace.left <= (0 if pace.done else 1):
+                return False
+            if warm_up is not None:
+                return True
+            return pace.done > 0 and (not self._automatic or self._pool is not None or pace.is_long)
+
+        while not shared():
+            if not (chunk := pace.take(items, 1)):
+                return
+            yield pace.timed(run_batch(function, chunk))
+        if warm_up is not None:
+            warm_up()
+        sent = cloudpickle.dumps(function)
+        pending: deque[Future[Batch]] = deque()
+        try:
+            while True:
+                while len(pending) < _AHEAD * self.workers and (chunk := pace.take(items, self.workers)):
+                    pending.append(self._submit(sent, chunk))
+                if not pending:
+                    return
+                yield pace.timed(pending.popleft().result())
+        except BrokenExecutor as error:
+            raise ChildProcessError(
+                "a worker process was lost, perhaps for want of memory: try fewer workers"
+            ) from error
+
+    def _submit(self, function: bytes, items: list[Any]) -> Future[Batch]:
+        """Send one batch away. Only this method and `__exit__` know where the workers are."""
+        if self._pool is None:
+            if os.name == "posix":  # starting the tracker lets interrupts through, so it comes first
+                resource_tracker.ensure_running()
+            self._pool = ProcessPoolExecutor(
+                self.workers, initializer=start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+        with _interrupts_held():
+            return self._pool.submit(run_sent_batch, function, items)
+
+    def __repr__(self) -> str:
+        return f"Runner(workers={None if self._automatic else self.workers})"
+
+
+class _Pace:
+    """How quickly the tasks have gone, and so how many to put in a batch."""
+
+    def __init__(self, total: int | None) -> None:
+        self.left = np.inf if total is None else total
+        self.done, self.seconds, self.size = 0, 0.0, 1
+
+    @property
+    def is_long(self) -> bool:
+        if np.isinf(self.left):
+            return self.seconds > _WORTH_WORKERS / 2
+        # First calls fill caches, so a moment's work says little about the rest.
+        return self.seconds > 2 * _BATCH_SECONDS and self.seconds / self.done * self.left > _WORTH_WORKERS
+
+    def take(self, items: Iterator[Any], workers: int) -> list[Any]:
+        # Batches shrink towards the end, so that the workers finish together.
+        share = self.left / (2 * workers) if workers > 1 else np.inf
+        chunk = list(islice(items, max(1, int(min(self.size, share)))))
+        self.left -= len(chunk)
+        return chunk
+
+    def timed(self, batch: Batch) -> Batch:
+        count = len(batch.results)
+        self.done += count
+        self.seconds += batch.seconds
+        self.size = int(min(count * _BATCH_SECONDS / max(batch.seconds, 1e-9), 4 * count, _LARGEST_BATCH))
+        return batch
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C. A worker that starts meanwhile inherits this, and so is not caught while importing."""
+    if os.name != "posix":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

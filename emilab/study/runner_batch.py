@@ -1,0 +1,113 @@
+"""One batch of a runner's tasks. The same code runs it in this process and in a worker."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+import traceback
+import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+import scipy.linalg  # noqa: F401 (a BLAS must be loaded before its threads can be limited)
+from numba.core.event import install_timer
+from threadpoolctl import threadpool_limits
+
+#: True while a task runs. A runner within a task starts no workers and shows no bar.
+IN_TASK: ContextVar[bool] = ContextVar("in_task", default=False)
+
+
+@dataclass
+class Batch:
+    """The `results` up to the first `error`, the `warnings` given, and the `seconds` of work."""
+
+    results: list[Any] = field(default_factory=list)
+    #: Each as (text, category, file, line).
+    warnings: list[tuple[str, type[Warning], str, int]] = field(default_factory=list)
+    error: Exception | None = None
+    seconds: float = 0.0
+
+
+def run_batch(function: Callable[[Any], Any], items: list[Any]) -> Batch:
+    """Call `function` on each item, with single-threaded arithmetic."""
+    batch, token = Batch(), IN_TASK.set(True)
+    compiling: list[float] = []
+    try:
+        with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            start = time.perf_counter()
+            with install_timer("numba:compiler_lock", compiling.append):
+                try:
+                    for item in items:
+                        batch.results.append(function(item))
+                except Exception as error:
+                    batch.error = error
+            batch.seconds = max(time.perf_counter() - start - sum(compiling), 0.0)
+    finally:
+        IN_TASK.reset(token)
+    batch.warnings = list(dict.fromkeys((str(w.message), w.category, w.filename, w.lineno) for w in caught))
+    return batch
+
+
+def run_sent_batch(function: bytes, items: list[Any]) -> Batch:
+    """`run_batch` in a worker, of a pickled function."""
+    batch = run_batch(_unpickled(function), items)
+    if (error := batch.error) is not None:
+        error.add_note("In a worker:\n" + "".join(traceback.format_exception(error)).rstrip())
+        try:
+            intact = str(pickle.loads(cloudpickle.dumps(error))) == str(error)
+        except Exception:
+            intact = False
+        if not intact:
+            batch.error = _Portable(error)
+    return batch
+
+
+def start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the `parent` process, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == first:
+            time.sleep(0.5)
+        os._exit(1)
+
+    first = parent if os.name == "posix" else os.getppid()  # on Windows a launcher may stand between
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@lru_cache(maxsize=1)
+def _unpickled(function: bytes) -> Any:
+    """The function lasts from batch to batch, and so does whatever its objects have cached."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the objects gave their warnings when they were first built
+        return pickle.loads(function)
+
+
+class _Portable(Exception):
+    """Unpickles as an error that pickle itself cannot rebuild, as when its constructor has other arguments."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error = self.args[0]
+        state = {name: _sendable(value) for name, value in vars(error).items()}
+        return _bare_error, (type(error), tuple(map(_sendable, error.args)), state)
+
+
+def _sendable(value: Any) -> Any:
+    try:
+        pickle.loads(cloudpickle.dumps(value))
+    except Exception:
+        return repr(value)
+    return value
+
+
+def _bare_error(kind: type[Exception], arguments: tuple[Any, ...], state: dict[str, Any]) -> Exception:
+    error = kind.__new__(kind)
+    error.args = arguments
+    vars(error).update(state)
+    return error
