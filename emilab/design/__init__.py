@@ -1,0 +1,1 @@
+"""What an array can resolve, and the search for a better one."""
