@@ -2,10 +2,11 @@
 
 import os
 import signal
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
 from multiprocessing import resource_tracker
@@ -27,8 +28,9 @@ Answer = TypeVar("Answer")
 _BATCH_SECONDS, _LARGEST_BATCH = 0.25, 1024
 #: Unless a count is given, workers start only for more seconds of work than this.
 _WORTH_WORKERS = 4.0
-#: The batches under way for each worker. They bound the memory, and keep workers busy behind a slow one.
-_AHEAD = 4
+#: For each worker: the unfinished batches, and all batches held. The second bounds the memory, and
+#: keeps the workers busy behind a slow batch.
+_QUEUED, _AHEAD = 2, 8
 _REMEMBERED_WARNINGS = 1000
 _ONE_THREAD = {
     f"{library}_THREADS": "1"
@@ -52,6 +54,7 @@ class Runner:
         self._automatic = workers is None
         self.workers: int = cpu_count() if workers is None else checks.count("workers", workers)
         self._pool: ProcessPoolExecutor | None = None
+        self._unfinished: set[Future[Batch]] = set()
         self._users = 0
 
     def __enter__(self) -> Self:
@@ -62,8 +65,13 @@ class Runner:
         self._users -= 1
         if self._pool is not None and (not self._users or kind in (KeyboardInterrupt, ChildProcessError)):
             pool, self._pool = self._pool, None
+            unfinished, self._unfinished = self._unfinished, set()
             with _interrupts_held():
-                pool.shutdown(kill_workers=True)
+                # loky cannot kill its workers cleanly while a batch waits to enter their queue.
+                deadline = time.monotonic() + 1
+                while time.monotonic() < deadline and not all(f.running() or f.done() for f in unfinished):
+                    time.sleep(0.005)
+                pool.shutdown(kill_workers=kind is not None or not all(f.done() for f in unfinished))
 
     def map(
         self,
@@ -123,11 +131,16 @@ class Runner:
         pending: deque[Future[Batch]] = deque()
         try:
             while True:
-                while len(pending) < _AHEAD * self.workers and (chunk := pace.take(items, self.workers)):
+                self._unfinished = {future for future in self._unfinished if not future.done()}
+                room = len(self._unfinished) < _QUEUED * self.workers and len(pending) < _AHEAD * self.workers
+                if room and (chunk := pace.take(items, self.workers)):
                     pending.append(self._submit(sent, chunk))
-                if not pending:
+                elif pending and pending[0].done():
+                    yield pace.timed(pending.popleft().result())
+                elif room and not pending:
                     return
-                yield pace.timed(pending.popleft().result())
+                else:
+                    wait(self._unfinished, return_when=FIRST_COMPLETED)
         except BrokenExecutor as error:
             raise ChildProcessError(
                 "a worker process was lost, perhaps for want of memory: try fewer workers"
@@ -142,7 +155,9 @@ class Runner:
                 self.workers, initializer=start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
             )
         with _interrupts_held():
-            return self._pool.submit(run_sent_batch, function, items)
+            future: Future[Batch] = self._pool.submit(run_sent_batch, function, items)
+            self._unfinished.add(future)
+        return future
 
     def __repr__(self) -> str:
         return f"Runner(workers={None if self._automatic else self.workers})"

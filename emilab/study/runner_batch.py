@@ -90,7 +90,7 @@ def _unpickled(function: bytes) -> Any:
 
 
 class _Portable(Exception):
-    """Unpickles as an error that pickle itself cannot rebuild, as when its constructor has other arguments."""
+    """Unpickles as an error that pickle cannot rebuild, as when its constructor has other arguments."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = self.args[0]
