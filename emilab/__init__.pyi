@@ -1,6 +1,11 @@
 from .base.errors import InputError as InputError
 from .base.errors import InputWarning as InputWarning
 from .base.version import __version__ as __version__
+from .design.covariance import covariance as covariance
+from .design.evolution import evolve as evolve
+from .design.families import family as family
+from .design.objective import LayoutObjective as LayoutObjective
+from .design.variables import Constraints as Constraints
 from .inversion.fit import Fit as Fit
 from .inversion.fit import FittedObject as FittedObject
 from .inversion.invert import invert as invert
@@ -18,7 +23,11 @@ from .sensors.layouts import coil_grid as coil_grid
 from .sensors.sampling import Frequencies as Frequencies
 from .sensors.sampling import TimeGates as TimeGates
 from .sensors.waveform import Waveform as Waveform
+from .study.comparison_study import ComparisonStudy as ComparisonStudy
+from .study.design_study import DesignStudy as DesignStudy
 from .study.field_survey import invert_survey as invert_survey
+from .study.monte_carlo import MonteCarloStudy as MonteCarloStudy
+from .study.resolution_study import ResolutionStudy as ResolutionStudy
 from .study.result import Result as Result
 from .study.scenario import load_array as load_array
 from .study.scenario import load_scenario as load_scenario

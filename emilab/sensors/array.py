@@ -22,7 +22,7 @@ class SensorArray(Model, kind="array"):
     one a channel and in that order; by default all are, transmitter-major. `height` is that of the
     array's origin above the ground, in metres. `noise_floor` is the instrument's typical noise in
     the data's unit, at 1 ms or 1 kHz, and it varies as time or frequency to the power `noise_exponent`.
-    `notes` says where the values come from.
+    `noise_tilt` is its typical `Noise.tilt`. `notes` says where the values come from.
     """
 
     pairs: Ints
@@ -39,6 +39,7 @@ class SensorArray(Model, kind="array"):
         name: str = "",
         noise_floor: float | None = None,
         noise_exponent: float = 0.0,
+        noise_tilt: float | None = None,
         notes: str = "",
     ) -> None:
         self.transmitters = checks.instances("transmitters", transmitters, Coil)
@@ -52,6 +53,7 @@ class SensorArray(Model, kind="array"):
         self.name = checks.instance("name", name, str)
         self.noise_floor = None if noise_floor is None else checks.positive("noise_floor", noise_floor)
         self.noise_exponent = checks.number("noise_exponent", noise_exponent)
+        self.noise_tilt = None if noise_tilt is None else checks.positive("noise_tilt", noise_tilt)
         self.notes = checks.instance("notes", notes, str)
 
     @staticmethod

@@ -20,7 +20,8 @@ class Noise(Model, kind="noise"):
     against (sites, channels, gates). It is multiplied by (t / 1 ms or f / 1 kHz) to the power
     `exponent`. With no floor, the array's typical floor and exponent are used.
     `tilt` multiplies the floor by |cos θ| + tilt |sin θ| for a receiver θ from the vertical
-    (Smith and Morrison use 3). `relative` is a fraction of the datum's size.
+    (Smith and Morrison use 3), by default as the array's `noise_tilt` does.
+    `relative` is a fraction of the datum's size.
     `background` is the instrument's reading over empty ground, in the data's unit. From shot to
     shot each channel's background changes by the fraction `variation`, all gates together.
     """
@@ -69,9 +70,9 @@ class Noise(Model, kind="noise"):
                 * (array.sampling.values / (1e-3 if isinstance(array.sampling, TimeGates) else 1e3))
                 ** exponent
             )
-        if self.tilt is not None:
+        if tilt := self.tilt or array.noise_tilt:
             normals = np.array([coil.normal for coil in array.receivers])[array.pairs[:, 1]]
-            floor = floor * tilt_factor(sites.matrices[:, 2] @ normals.T, self.tilt)[..., None]
+            floor = floor * tilt_factor(sites.matrices[:, 2] @ normals.T, tilt)[..., None]
         return floor
 
     def background_for(self, array: SensorArray, sites: Sites) -> Values:
