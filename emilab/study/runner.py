@@ -5,7 +5,7 @@ import signal
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Generator, Iterable, Iterator, Sized
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
@@ -81,7 +81,7 @@ class Runner:
         *,
         total: int | None = None,
         warm_up: Callable[[], object] | None = None,
-    ) -> Iterator[Answer]:
+    ) -> Generator[Answer, None, None]:
         """`function(item)` for each item, in order. Items are taken and answers made only a little ahead.
 
         `label` names the progress bar, and `total` counts items that have no length. Give the function what

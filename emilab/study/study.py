@@ -1,6 +1,7 @@
 """The base of every study."""
 
 import copy
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -54,7 +55,11 @@ class Study(Model):
         """The study with some scenario keys set anew, as in `{"target.0.position.2": -0.5}`."""
         from emilab.study.scenario import study_from
 
-        return study_from(with_overrides(self.scenario, overrides))
+        tables = self.scenario
+        numbered = any(re.match(r"target(\.|\[)\d", key) for key in overrides)
+        if numbered and isinstance(tables.get("target"), Mapping):  # a lone target is also the first
+            tables["target"] = [tables["target"]]
+        return study_from(with_overrides(tables, overrides))
 
     def things(self) -> list[Model]:
         """The scenes, arrays and targets among the arguments, for `show`."""

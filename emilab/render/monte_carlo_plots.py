@@ -1,0 +1,158 @@
+"""Monte Carlo estimates, drawn beside the covariance's predictions."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
+from scipy.special import chdtri
+
+from emilab.render.style import BLUE, INK, MUTED, SERIES, gate_axis, panels, plain
+from emilab.study.monte_carlo_result import Outcome, settings_text, value_text
+from emilab.study.monte_carlo_statistics import Estimate
+
+MOST_SERIES = len(SERIES)
+_MOST_POINTS = 2000
+
+
+def series_of(outcomes: Sequence[Outcome]) -> list[Sequence[Outcome]]:
+    """The outcomes as curves along the first swept key: one for each combination of the other keys."""
+    groups: dict[str, list[Outcome]] = {}
+    for outcome in outcomes:
+        groups.setdefault(repr(_others(outcome)), []).append(outcome)
+    return list(groups.values())
+
+
+def sweep_figure(outcomes: Sequence[Outcome], k: int | None) -> Figure:
+    """Failure rate, and the errors and coverage of object `k`, against the first swept key."""
+    quantities: list[tuple[str, float, Callable[[Outcome], Any], Callable[[Outcome], Any] | None]] = [
+        ("Position, rms error (mm)", 1e3, lambda o: o.position_rms, lambda o: o.predicted_position_rms),
+        (
+            "Polarizability, rms error (%)",
+            100,
+            lambda o: o.principal_rms,
+            lambda o: o.predicted_principal_rms,
+        ),
+        ("Failure rate (%)", 100, lambda o: o.failure_rate, None),
+        ("Truth within the fit's own ellipsoid (%)", 100, lambda o: o.coverage, None),
+    ]
+    figure, grid = panels(1, 1) if k is None else panels(2, 2, sharex=True)
+    series = series_of(outcomes)[:MOST_SERIES]
+    for axes, (title, unit, measured, predicted) in zip(
+        grid.flat, quantities[2:3] if k is None else quantities, strict=True
+    ):
+        x, joined = _sweep_axis(axes, series[0])
+        for index, (group, color) in enumerate(zip(series, SERIES, strict=False)):
+            # Named values are set a little apart, so that no interval hides another.
+            at = x if joined else x + 0.08 * (index - (len(series) - 1) / 2)
+            _bars(axes, at, unit * np.array([[_of(e, k) for e in measured(o)] for o in group]).T, color)
+            if predicted:
+                line = unit * np.array([_of(predicted(outcome), k) for outcome in group])
+                style: dict[str, Any] = {} if joined else {"ls": "", "marker": "_", "ms": 18}
+                axes.plot(np.sort(at), line[np.argsort(at)], color=color, **style)
+        axes.set_title(title)
+        if predicted:
+            _logarithmic(axes)
+        else:
+            axes.set_ylim(-4, 104)
+    if k is not None:
+        grid[1, 1].axhline(100 * outcomes[0].confidence, color=MUTED, lw=0.8, ls=":")
+    for axes in grid[-1]:
+        axes.set_xlabel(plain(next(iter(outcomes[0].case.settings))))
+    _legend(figure, [plain(settings_text(_others(group[0]))) for group in series], k is not None)
+    return figure
+
+
+def scatter_figure(outcome: Outcome, k: int) -> Figure:
+    """The position errors of object `k` in three planes, within the predicted ellipses."""
+    figure, grid = panels(1, 3, 3.5)
+    errors, turn = 1e3 * outcome.position_errors[:_MOST_POINTS, k], np.linspace(0, 2 * np.pi, 200)
+    for axes, pair in zip(grid.flat, ([0, 1], [0, 2], [1, 2]), strict=True):
+        axes.plot(*errors[:, pair].T, ".", color=BLUE, ms=4, alpha=0.6, mew=0)
+        axes.plot(0, 0, "+", color=INK, ms=10)
+        if outcome.prediction and outcome.prediction.resolved:
+            variances, directions = np.linalg.eigh(outcome.prediction.position[k][np.ix_(pair, pair)])
+            radii = 1e3 * np.sqrt(np.maximum(variances, 0) * chdtri(2, 1 - outcome.confidence))
+            axes.plot(*(directions * radii) @ [np.cos(turn), np.sin(turn)], color=INK, lw=1)
+        axes.set(xlabel=f"{'xyz'[pair[0]]} error (mm)", ylabel=f"{'xyz'[pair[1]]} error (mm)")
+        axes.set_aspect("equal", "datalim")
+    return figure
+
+
+def gate_figure(outcome: Outcome, k: int) -> Figure:
+    """The spread and bias of each principal polarizability of object `k`, gate by gate."""
+    assert outcome.prediction is not None
+    parts = outcome.principal_spread.value.shape[-1]
+    figure, grid = panels(2, 3, 2.5, sharex=True, sharey="row")
+    for axis, (upper, lower) in enumerate(grid.T):
+        x, order = gate_axis(lower, outcome.case.scene.array.sampling)
+        size = abs(outcome.case.principal[k, axis, order])
+        percent = 100 / np.where(size > 0, size, np.nan)
+        for part in range(parts):
+            for axes, estimate in ((upper, outcome.principal_spread), (lower, outcome.principal_bias)):
+                _bars(axes, x, percent * np.array(estimate)[:, k, axis, :, part][:, order], SERIES[part], 2.5)
+        predicted = percent * outcome.prediction.principal_sigma[k, axis, order]
+        upper.plot(x, predicted, color=INK, lw=1, marker="_" if len(x) == 1 else "", ms=18)
+        upper.set_title(f"Axis {axis + 1}")
+        lower.axhline(0, color=INK, lw=1)
+    _logarithmic(grid[0, 0])
+    grid[0, 0].set_ylabel("Spread (% of the true value)")
+    grid[1, 0].set_ylabel("Bias (%)")
+    _legend(figure, ["In-phase", "Quadrature"] if parts == 2 else [], True)
+    return figure
+
+
+def _others(outcome: Outcome) -> dict[str, Any]:
+    return dict(list(outcome.case.settings.items())[1:])
+
+
+def _of(values: Any, k: int | None) -> float:
+    """Object `k`'s entry of a figure. A sweep may change the number of objects."""
+    if np.ndim(values) == 0:
+        return float(values)
+    return float(values[k]) if k is not None and k < len(values) else np.nan
+
+
+def _sweep_axis(axes: Axes, group: Sequence[Outcome]) -> tuple[Any, bool]:
+    """The places of the first swept key's values along x, and whether a line may join them."""
+    values = [next(iter(outcome.case.settings.values())) for outcome in group]
+    if len(values) > 1 and all(type(value) in (int, float) for value in values):
+        if max(values) >= 20 * min(values) > 0:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+        return np.array(values, dtype=float), True
+    labels = [plain(value_text(value)) for value in values]
+    slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(map(len, labels)) > 45 else {}
+    axes.set_xticks(range(len(values)), labels, **slant)
+    axes.set_xlim(-0.5, len(values) - 0.5)
+    return np.arange(len(values), dtype=float), False
+
+
+def _bars(axes: Axes, x: Any, ends: Any, color: str, size: float = 4.5) -> None:
+    value, low, high = Estimate(*ends)
+    axes.vlines(x, low, high, color=color, lw=size / 4, alpha=0.7)
+    axes.plot(x, value, "o", color=color, ms=size)
+
+
+def _logarithmic(axes: Axes) -> None:
+    """A logarithmic y axis, if what is drawn spans enough for one."""
+    low, high = axes.dataLim.intervaly
+    if np.isfinite(high) and high > 10 * low > 0:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 1e3 * low else (1,)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_ylim(bottom=0)
+
+
+def _legend(figure: Figure, names: list[str], predicted: bool) -> None:
+    entries = [(Line2D([], [], color=INK, marker="o", ms=4.5, ls=""), "Monte Carlo")]
+    entries += [(Line2D([], [], color=INK), "Covariance")] * predicted
+    entries += [(Line2D([], [], color=c, lw=6), name) for name, c in zip(names, SERIES, strict=False) if name]
+    columns = max(1, min(len(entries), 120 // (max(len(name) for _, name in entries) + 4)))
+    handles, labels = zip(*entries, strict=True)
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
