@@ -1,4 +1,4 @@
-"""Our optima against Smith and Morrison's: python studies/layout_optima.py [default|nearest|shrinking] [SEED].
+"""Our optima and the published ones: python studies/layout_optima.py [default|nearest|shrinking] [SEED].
 
 "nearest" and "shrinking" are one run of the paper's algorithm, with its symmetric pairs for Table 2.
 """

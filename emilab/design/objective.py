@@ -116,13 +116,14 @@ class LayoutObjective(Model, kind="layout_objective"):
         return np.array([frame(direction)[:, [2, 0, 1]] for direction in directions], order="C")
 
     def linearised(self, array: SensorArray, sites: Sites, noise: Noise | None = None) -> Covariance:
-        """The covariance (orientations, depths) of the same objects, by the general route, which says why not."""
+        """The same objects' covariance (orientations, depths) by the general route, which gives reasons."""
         law = Poles([1 / (float(array.sampling.values[self.gate]) or 1)], [1.0])
         sizes = self.principal / abs(law.sample(array.sampling)[self.gate])
         body = Dipole([law.replace(amplitudes=[size]) for size in sizes])
         scene = Scene(array, [body] * self.points.shape[1], sites, noise, self.positioning)
         places = sites.positions.mean(axis=0) + self.points
-        return covariance(scene, "tensor", self.gate, positions=places, axes=self.axes[:, None, None])
+        axes = np.repeat(self.axes[:, None, None], places.shape[1], axis=2)
+        return covariance(scene, "tensor", self.gate, positions=places, axes=axes)
 
     def __call__(
         self, array: SensorArray, sites: Sites | ArrayLike | None = None, noise: Noise | None = None

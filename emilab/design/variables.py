@@ -62,7 +62,7 @@ def _rising(name: str, bounds: Floats) -> Floats:
 
 
 def sensors_of(array: SensorArray) -> list[list[int]]:
-    """The receivers' indices, grouped by place: coils that share a centre, as in a cube, move as one sensor."""
+    """The receivers' indices by place: coils that share a centre, as in a cube, move as one sensor."""
     groups: dict[tuple[float, ...], list[int]] = {}
     for index, coil in enumerate(array.receivers):
         groups.setdefault(tuple(coil.center.round(9) + 0.0), []).append(index)

@@ -15,10 +15,23 @@ def test_all_published_layouts_score_as_published(shared):
 
 
 MIXED = em.SensorArray(
-    [em.CircularCoil(0.4, turns=10), em.RectangularCoil((0.5, 0.4), (0, 0, 0.2), (1, 0, 0), 10), em.PointCoil(2, (0.1, 0, 0), (0, 1, 0))],
-    [*em.coil_cube(0.1, (0.2, 0.1, 0.05)), em.CircularCoil(0.05, (-0.2, 0.2, 0)), em.PointCoil(0.01, (0, -0.3, 0), (1, 0, 1))],
-    em.TimeGates([1e-4, 1e-3]), current=3, height=0.2, noise_floor=1e-9, noise_exponent=-0.5, noise_tilt=2,
-)  # fmt: skip
+    [
+        em.CircularCoil(0.4, turns=10),
+        em.RectangularCoil((0.5, 0.4), (0, 0, 0.2), (1, 0, 0), 10),
+        em.PointCoil(2, (0.1, 0, 0), (0, 1, 0)),
+    ],
+    [
+        *em.coil_cube(0.1, (0.2, 0.1, 0.05)),
+        em.CircularCoil(0.05, (-0.2, 0.2, 0)),
+        em.PointCoil(0.01, (0, -0.3, 0), (1, 0, 1)),
+    ],
+    em.TimeGates([1e-4, 1e-3]),
+    current=3,
+    height=0.2,
+    noise_floor=1e-9,
+    noise_exponent=-0.5,
+    noise_tilt=2,
+)
 SITES = em.Sites.grid((3, 2), (0.3, 0.4), (5, 7, 0.2), heading=0.6)
 WRONG = em.PositioningError((0.01, 0.02, 0.005), 0.01, position_drift=0.01, attitude_drift=0.02)
 
