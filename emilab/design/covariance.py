@@ -64,7 +64,7 @@ class Covariance:
 
     @property
     def uncertainty(self) -> Floats:
-        """The rms polarizability uncertainty ε/√3 of Smith and Morrison's equation 8: (..., objects, gates)."""
+        """The rms polarizability uncertainty ε/√3 (Smith and Morrison, equation 8): (..., objects, gates)."""
         return np.sqrt(np.diagonal(self.tensor, axis1=-2, axis2=-1) @ np.array([1, 1, 1, 2, 2, 2]) / 3)
 
     @property
@@ -146,13 +146,13 @@ def gate_indices(gate: Gates, count: int) -> Ints:
     return np.array(indices)
 
 
-def inverse(normal: Floats, scale: Floats, group: int) -> tuple[Floats, NDArray[np.bool_]]:
+def inverse(normal: Floats, scale: Floats, groups: Ints) -> tuple[Floats, NDArray[np.bool_]]:
     """The inverses of normal matrices (n, k, k), and which are regular; a singular one's is meaningless.
 
-    Each `group` of unknowns has one unit and is scaled by its sum of `scale` (n, k), so that a column
-    of mere rounding error stays negligible.
+    Unknowns with the same label in `groups` (k,) have one unit. They are scaled by their sum of `scale`
+    (n, k), so that a column of mere rounding error stays negligible.
     """
-    size = np.sqrt(scale.reshape(len(scale), -1, group).sum(axis=2)).repeat(group, axis=1)
+    size = np.sqrt(scale @ (groups[:, None] == groups))
     size[size == 0] = 1
     values, vectors = np.linalg.eigh(normal / size[:, None] / size[..., None])
     regular = values[:, 0] > _SINGULAR
@@ -166,7 +166,7 @@ def _solve(
 ) -> tuple[Floats, Floats, Floats, NDArray[np.bool_]]:
     """Position and tensor covariances, SNR and regularity of placements (n, objects, ...)."""
     n, count = positions.shape[:2]
-    array, sites, free = scene.array, scene.sites, 6 if model == "tensor" else 3
+    array, sites = scene.array, scene.sites
     geometry = place(array, sites)
     columns = geometry.principal_columns(positions.reshape(-1, 3), axes.reshape(-1, 3, 3), slopes=True)
     columns = columns.reshape(n, count, 7, 3, -1)
@@ -174,9 +174,12 @@ def _solve(
     columns[~resolved] = 0
     rows = columns.shape[-1]
     shears = np.einsum("nkxe,nkxer->nker", axes[..., _ABOUT], columns[:, :, 4:])
-    linear = np.concatenate([columns[:, :, 0], shears], axis=2)[:, :, :free].reshape(n, -1, rows)
-    own = (6 * np.arange(count)[:, None] + np.arange(free)).ravel()
-    shared, patterns = 9 - free, _turn_patterns(principal)
+    patterns = _turn_patterns(principal) * (model == "orientation")
+    # An object has six slots a gate, for its tensor elements, and six for all gates: shifts, then turns.
+    turning, always = patterns.any(axis=2), np.ones((count, 3), dtype=bool)
+    own, shared = (np.flatnonzero(np.hstack([always, rest])) for rest in (~turning, turning))
+    turns = np.flatnonzero(shared % 6 >= 3)
+    linear = np.concatenate([columns[:, :, 0], shears], axis=2).reshape(n, -1, rows)[:, own]
     floors = np.broadcast_to(
         scene.noise.sigma(array, sites, np.zeros(())), (len(sites), array.channels, len(array.sampling))
     )
@@ -184,10 +187,10 @@ def _solve(
     levers = positions[:, :, None] - sites.positions
     parts = (np.real, np.imag) if np.iscomplexobj(principal) else (np.real,)
 
-    normal, scale = np.zeros((n, count * shared, count * shared)), np.zeros((n, count * shared))
-    power, pose_pull = np.zeros((n, count)), np.zeros((n, count * shared, 6 * len(sites)))
+    normal, scale = np.zeros((n, len(shared), len(shared))), np.zeros((n, len(shared)))
+    power, pose_pull = np.zeros((n, count)), np.zeros((n, len(shared), 6 * len(sites)))
     direct = np.zeros((n, len(gates), 6 * count, 6 * count))
-    carried = np.zeros((n, len(gates), len(parts), 6 * count, count * shared))
+    carried = np.zeros((n, len(gates), len(parts), 6 * count, len(shared)))
     pose_direct = np.zeros((*carried.shape[:-1], 6 * len(sites) if poses else 0))
     for g, index in enumerate(gates):
         values = (principal[:, None, None, :, g] @ columns[:, :, : 7 if poses else 4])[..., 0, :]
@@ -200,17 +203,16 @@ def _solve(
         power += np.sum(abs(values[:, :, 0]) ** 2, axis=-1)
         a = linear * weight[:, None]
         gram = a @ a.swapaxes(1, 2)
-        solved, regular = inverse(gram, np.diagonal(gram, axis1=1, axis2=2), free)
+        solved, regular = inverse(gram, np.diagonal(gram, axis1=1, axis2=2), own // 6)
         resolved &= regular
         direct[:, g, own[:, None], own] = solved
         for p, part in enumerate(parts):
-            b = part(values[:, :, 1:4])
-            if model == "orientation":
-                pattern = part(patterns[..., g])
-                b = np.concatenate([b, shears * pattern[..., None] * weight[:, None, None]], axis=2)
-                turns = (6 * np.arange(count)[:, None] + np.arange(3, 6)).ravel()
-                carried[:, g, p, turns, turns] = pattern.ravel()
-            b = b.reshape(n, -1, rows)
+            pattern = part(patterns[..., g])
+            b = np.concatenate(
+                [part(values[:, :, 1:4]), shears * pattern[..., None] * weight[:, None, None]], axis=2
+            )
+            b = b.reshape(n, -1, rows)[:, shared]
+            carried[:, g, p, shared[turns], turns] = pattern[turning]
             absorbed = solved @ (a @ b.swapaxes(1, 2))
             left = b - absorbed.swapaxes(1, 2) @ a
             normal += left @ left.swapaxes(1, 2)
@@ -221,7 +223,7 @@ def _solve(
                 pose_pull += _by_site(left, slopes)
                 pose_direct[:, g, p, own] = solved @ _by_site(a, slopes)
 
-    common, regular = inverse(normal, scale, 3)
+    common, regular = inverse(normal, scale, shared // 3)
     tensor = direct[:, :, None] + carried @ common[:, None, None] @ carried.swapaxes(-1, -2)
     if poses:
         moved = common @ pose_pull
@@ -229,7 +231,8 @@ def _solve(
         moved = _per_draw(moved, poses, sites)
         common = common + moved @ moved.swapaxes(1, 2)
         tensor += changed @ changed.swapaxes(-1, -2)
-    position = np.einsum("nkikj->nkij", common.reshape(n, count, shared, count, shared))[..., :3, :3]
+    shifts = np.flatnonzero(shared % 6 < 3).reshape(count, 3)
+    position = common[:, shifts[:, :, None], shifts[:, None]]
     tensor = np.einsum("ngkikj->nkgij", tensor.mean(axis=2).reshape(n, -1, count, 6, count, 6))
     return position, tensor, np.sqrt(power), resolved & regular
 
@@ -237,15 +240,13 @@ def _solve(
 def _turn_patterns(principal: Values) -> Values:
     """How a turn changes the elements 12, 23 and 13 over the gates: (objects, 3, gates), of unit length.
 
-    A turn about an axis of symmetry changes nothing, but a fit does not know the symmetry. The limit of
-    a slight asymmetry that decays like the object stands in for it.
+    It is zero for a turn about an axis of symmetry. The axes across that one are arbitrary, so the
+    element between them is left free at each gate, and the result does not depend on their choice.
     """
     differences = principal[:, _FIRST] - principal[:, _SECOND]
-    whole = principal.sum(axis=1, keepdims=True)
-    symmetric = abs(differences).max(axis=2, keepdims=True) <= 1e-9 * abs(whole).max(axis=2, keepdims=True)
-    patterns = np.where(symmetric, whole, differences)
-    lengths = np.hypot.reduce(abs(patterns), axis=2, keepdims=True)
-    return patterns / np.where(lengths > 0, lengths, 1)
+    lengths = np.hypot.reduce(abs(differences), axis=2, keepdims=True)
+    distinct = lengths > 1e-9 * abs(principal).max(axis=(1, 2), keepdims=True)
+    return np.where(distinct, differences, 0) / np.where(distinct, lengths, 1)
 
 
 def _pose_slopes(values: Floats, levers: Floats) -> Floats:

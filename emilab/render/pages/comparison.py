@@ -1,0 +1,105 @@
+"""The page of several arrays compared."""
+
+from typing import Any
+
+import numpy as np
+
+from emilab.render import things
+from emilab.render.page import Page, Picture, Section, Table, page_of
+from emilab.render.pages.resolution import LINEARISED, criteria_text, limit_columns, map_caption
+from emilab.render.primitives import Labels, Primitive
+from emilab.render.resolution_plots import Slice, depth_figure, section_figure
+from emilab.render.style import INK
+from emilab.render.view import View
+from emilab.study.comparison_study import ComparisonResult
+from emilab.study.comparison_terms import firings
+
+_MOST_ROWS = 8
+_ABREAST = 3
+
+
+@page_of.register
+def comparison_page(result: ComparisonResult) -> Page:
+    scenes, criteria, names = result.scenes, result.criteria, result.names
+    first = next(iter(scenes.values()))
+    rows = {
+        name: {array: profiles[k] for array, profiles in result.profiles.items()}
+        for k, name in enumerate(names[:_MOST_ROWS])
+    }
+    curves = "Dashed lines are the criteria."
+    curves += f" These are the first {_MOST_ROWS} of {len(names)} objects." * (len(names) > _MOST_ROWS)
+    slices = [Slice(name, "xz", result.points, figures.relative) for name, figures in result.maps.items()]
+    maps = section_figure(slices, criteria.tolerance, first.target.positions[result.index])
+    sections = [
+        Section("Ranking", [_ranking(result), criteria_text(criteria, first.array.sampling)]),
+        Section("On what terms", [" ".join(result.terms), _instruments(result)]),
+        Section(
+            "The arrays", [Picture("arrays", _side_by_side(result), "All at one scale, each at its height.")]
+        ),
+        Section("Depth", [Picture("depth-curves", depth_figure(rows, criteria), curves), _objects(result)]),
+        Section(
+            "Position", [Picture("sections", maps, map_caption(names[result.index], criteria.tolerance))]
+        ),
+        Section("Instruments", [f"{name}: {s.array.notes}" for name, s in scenes.items() if s.array.notes]),
+    ]
+    return Page(result.title, result.headline(), sections, {}, [LINEARISED])
+
+
+def _ranking(result: ComparisonResult) -> Table:
+    ranking, label = result.ranking, result.measure.label
+    columns: dict[str, Any] = {
+        "Rank": result.ranks,
+        "Name": [standing.name for standing in ranking],
+        f"{label[:1].upper()}{label[1:]} ({result.measure.unit})": [standing.score for standing in ranking],
+    }
+    for heading in dict.fromkeys(heading for standing in ranking for heading in standing.details):
+        columns[heading] = [standing.details.get(heading) for standing in ranking]
+    if any(standing.reason for standing in ranking):
+        columns["Not ranked because"] = [standing.reason for standing in ranking]
+    return Table(columns)
+
+
+def _instruments(result: ComparisonResult) -> Table:
+    scenes = result.scenes.values()
+    return Table(
+        {
+            "Array": list(result.scenes),
+            "Transmitters": [len(scene.array.transmitters) for scene in scenes],
+            "Receivers": [len(scene.array.receivers) for scene in scenes],
+            "Sites": [len(scene.sites) for scene in scenes],
+            "Firings": [firings(scene.array, scene.sites) for scene in scenes],
+            "Height (m)": [scene.sites.positions[:, 2].mean() for scene in scenes],
+            "Current (A)": [scene.array.current for scene in scenes],
+        }
+    )
+
+
+def _objects(result: ComparisonResult) -> Table:
+    rows = [
+        (name, array, own[k]) for k, name in enumerate(result.names) for array, own in result.profiles.items()
+    ]
+    names, arrays, profiles = zip(*rows, strict=True)
+    columns = {
+        "Object": names,
+        "Array": arrays,
+        "Polarizability (%)": [100 * float(profile.buried.relative) for profile in profiles],
+        "Position (mm)": [1e3 * float(profile.buried.position_sigma) for profile in profiles],
+    }
+    return Table(
+        columns | limit_columns(profiles), "The uncertainties are for each object where it is buried."
+    )
+
+
+def _side_by_side(result: ComparisonResult) -> View:
+    outlines = [s.sites.place(s.array.outline).reshape(-1, 3) for s in result.scenes.values()]
+    cell = 1.3 * max(max(np.ptp(points[:, :2], axis=0).max() for points in outlines), 0.3)
+    items: list[Primitive] = []
+    for k, ((name, scene), points) in enumerate(zip(result.scenes.items(), outlines, strict=True)):
+        low, high = points.min(axis=0), points.max(axis=0)
+        place = cell * np.array([k % _ABREAST, -1.4 * (k // _ABREAST), 0])
+        sites = scene.sites.replace(positions=scene.sites.positions + place - (low + high) * (0.5, 0.5, 0))
+        central = int(np.argmin(np.linalg.norm(sites.positions - place, axis=1)))
+        items += things.instrument(scene.array, sites, central)
+        front = place - (0, (high[1] - low[1]) / 2, 0)
+        items.append(Labels(front[None], [name], INK, away=(0, 0, -1), gap=8))
+    return View(items)

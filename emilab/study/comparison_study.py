@@ -1,0 +1,264 @@
+"""Several arrays on the same objects and noise."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from operator import call
+from typing import Any
+
+import numpy as np
+
+from emilab.base import checks
+from emilab.base.arrays import Floats
+from emilab.base.errors import InputError, unknown_name
+from emilab.base.model import Model
+from emilab.design.covariance import Unknowns
+from emilab.design.resolution import Resolution, grid, member, percent, position_map
+from emilab.sensors.array import SensorArray
+from emilab.sensors.sampling import Sampling, TimeGates
+from emilab.study.comparison_measures import Contest, Measure, ResolutionDepth, Standing
+from emilab.study.comparison_terms import equal_noise, largest_moment, shared_sampling
+from emilab.study.resolution_profile import Criteria, Profile, distinct, map_extent, object_names, profile_of
+from emilab.study.result import Columns, Result
+from emilab.study.runner import Runner
+from emilab.study.study import Study
+from emilab.survey.noise import Noise, PositioningError
+from emilab.survey.scene import Scene
+from emilab.survey.sites import Sites, as_sites
+from emilab.targets.target import MultiTarget, Target
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ComparisonResult(Result):
+    """The `ranking` by a `measure`; and by array name, its scene, a profile for each object, and a map."""
+
+    measure: Measure
+    ranking: Sequence[Standing]
+    scenes: Mapping[str, Scene]
+    profiles: Mapping[str, Sequence[Profile]]
+    #: A section (x, z, 3) through the object `index`, and the figures on it.
+    points: Floats
+    maps: Mapping[str, Resolution]
+    index: int
+    criteria: Criteria
+    #: Sentences on what was made equal, and what was not.
+    terms: Sequence[str]
+    title: str
+    provenance: dict[str, Any]
+
+    @property
+    def names(self) -> list[str]:
+        """The objects' names."""
+        return object_names(next(iter(self.scenes.values())).target)
+
+    @property
+    def ranks(self) -> list[int | None]:
+        """The place of each row of `ranking`. Equal scores share one, and a row without a score has none."""
+        scores = [standing.score for standing in self.ranking]
+        return [None if np.isnan(score) else scores.index(score) + 1 for score in scores]
+
+    def headline(self) -> str:
+        label, unit = self.measure.label, self.measure.unit
+        scored = [f"{s.name} ({s.score:.3g} {unit})" for s in self.ranking if not np.isnan(s.score)]
+        text = f"Ranked by {label}: {', '.join(scored)}." if scored else f"None has a {label}."
+        return text + "".join(
+            f" {s.name} is not ranked: {s.reason}." for s in self.ranking if np.isnan(s.score)
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "measure": self.measure.label,
+            "unit": self.measure.unit,
+            "ranking": [
+                {"rank": rank, **s._asdict()} for rank, s in zip(self.ranks, self.ranking, strict=True)
+            ],
+            "criteria": self.criteria._asdict(),
+            "terms": list(self.terms),
+            "arrays": {
+                array: [{"name": name, **p.summary()} for name, p in zip(self.names, profiles, strict=True)]
+                for array, profiles in self.profiles.items()
+            },
+        }
+
+    def tables(self) -> dict[str, Columns]:
+        pairs = [
+            ({"array": array, "object": name}, profile)
+            for array, profiles in self.profiles.items()
+            for name, profile in zip(self.names, profiles, strict=True)
+        ]
+        rows = [labels | profile.summary() for labels, profile in pairs]
+        curves = [profile.columns(**labels) for labels, profile in pairs]
+        return {
+            "ranking": {
+                "rank": [str(rank or "") for rank in self.ranks],
+                **{key: [getattr(s, key) for s in self.ranking] for key in ("name", "score", "reason")},
+            },
+            "objects": {key: [row[key] for row in rows] for key in rows[0]},
+            "depth_curves": {key: [value for curve in curves for value in curve[key]] for key in curves[0]},
+        }
+
+    def __repr__(self) -> str:
+        return f"ComparisonResult({self.headline()})"
+
+
+class ComparisonStudy(Study, kind="comparison"):
+    """Rank `arrays`, given as objects or presets' names, by a `measure` on the same `target` and `noise`.
+
+    `sites` is one `Sites` for all, or some by array name. All arrays are read at one `sampling`.
+    Three arguments take out what is not geometry. `moment` (A m²) is given to each array's strongest
+    transmitter. `field_noise` (T/s, or T for frequencies) sets each receiver's floor from its area and
+    turns. `shots` gives every sounding the time of that many firings, so more firings mean more noise.
+    Each object is alone unless `together`. The other arguments are those of `ResolutionStudy`.
+    """
+
+    arrays: tuple[SensorArray, ...]
+    target: Target
+    #: Each array's scene on the common terms, by name.
+    scenes: dict[str, Scene]
+
+    def __init__(
+        self,
+        arrays: Iterable[SensorArray | str],
+        target: Target | Iterable[Target],
+        sites: Sites | Mapping[str, Sites] | None = None,
+        noise: Noise | None = None,
+        positioning: PositioningError | None = None,
+        *,
+        sampling: Sampling | None = None,
+        moment: float | None = None,
+        field_noise: float | None = None,
+        shots: float | None = None,
+        measure: Measure | None = None,
+        together: bool = False,
+        model: Unknowns = "orientation",
+        snr: float = 5.0,
+        tolerance: float = 0.1,
+        index: int = 0,
+        width: float | None = None,
+        depth: float | None = None,
+        seed: int = 0,
+        title: str = "",
+    ) -> None:
+        super().__init__(seed=seed, title=title)
+        if np.iterable(arrays) and not isinstance(arrays, str | set | frozenset | Mapping):
+            arrays = [SensorArray.preset(array) if isinstance(array, str) else array for array in arrays]
+        self.arrays = checks.instances("arrays", arrays, SensorArray)
+        several = isinstance(target, list | tuple)
+        self.target = checks.instance("target", MultiTarget(target) if several else target, Target)  # type: ignore[arg-type]
+        names = distinct([array.name or f"array {k + 1}" for k, array in enumerate(self.arrays)])
+        if isinstance(sites, Mapping):
+            for name in sites:
+                if name not in names:
+                    raise InputError(f"sites: {unknown_name('array', name, names)}")
+            sites = {name: as_sites(at, self.arrays[names.index(name)]) for name, at in sites.items()}
+        elif sites is not None:
+            sites = as_sites(sites, self.arrays[0])
+        self.sites = sites
+        self.noise = None if noise is None else checks.instance("noise", noise, Noise)
+        self.positioning = (
+            None if positioning is None else checks.instance("positioning", positioning, PositioningError)
+        )
+        self.sampling = None if sampling is None else checks.instance("sampling", sampling, Sampling)
+        self.moment = None if moment is None else checks.positive("moment", moment)
+        self.field_noise = None if field_noise is None else checks.positive("field_noise", field_noise)
+        self.shots = None if shots is None else checks.positive("shots", shots)
+        if field_noise is not None and noise is not None and noise.floor is not None:
+            raise InputError("give field_noise or noise.floor, not both")
+        self.measure = None if measure is None else checks.instance("measure", measure, Measure)
+        self.together = checks.flag("together", together)
+        self.model, _, self.snr, self.tolerance = Criteria.checked(model, snr, tolerance)
+        self.width = None if width is None else checks.positive("width", width)
+        self.depth = None if depth is None else checks.positive("depth", depth)
+        common = sampling or shared_sampling(self.arrays)
+        self.scenes = {name: self._scene(name, a, common) for name, a in zip(names, self.arrays, strict=True)}
+        member(self.scenes[names[0]], index)
+        self.index = int(index)
+
+    def things(self) -> list[Model]:
+        return list(self.scenes.values())
+
+    def _scene(self, name: str, array: SensorArray, sampling: Sampling) -> Scene:
+        sites = as_sites(self.sites.get(name) if isinstance(self.sites, Mapping) else self.sites, array)
+        try:
+            if type(sampling) is not type(array.sampling):  # its typical noise is in another unit
+                array = array.replace(noise_floor=None)
+            scale = 1 if self.moment is None else self.moment / largest_moment(array)
+            noise = self.noise or Noise()
+            if noise.floor is None and self.field_noise is None:  # its own tilt goes with its own floor only
+                noise = noise.replace(tilt=noise.tilt or array.noise_tilt)
+            array = array.replace(sampling=sampling, current=array.current * scale, noise_tilt=None)
+            noise = equal_noise(array, sites, noise, self.field_noise, self.shots)
+            return Scene(array, self.target, sites, noise, self.positioning)
+        except InputError as error:
+            raise InputError(f"arrays: {name}: {error}") from None
+
+    def _run(self, runner: Runner) -> ComparisonResult:
+        criteria, bodies = Criteria(self.model, None, self.snr, self.tolerance), self.target.members
+
+        def case(scene: Scene, k: int) -> dict[str, Any]:
+            return (
+                {"scene": scene, "index": k} if self.together else {"scene": scene.replace(target=bodies[k])}
+            )
+
+        scenes, count = list(self.scenes.values()), len(bodies)
+        tasks = [partial(profile_of, criteria=criteria, **case(s, k)) for s in scenes for k in range(count)]
+        found = list(runner.map(call, tasks, "Depths"))
+        profiles = {name: found[i * count : (i + 1) * count] for i, name in enumerate(self.scenes)}
+        position = bodies[self.index].position
+        width, depth = map_extent(scenes, found[self.index :: count], position, self.width, self.depth)
+        points = grid(
+            position[0] + np.linspace(-width / 2, width / 2, 51), position[1], np.linspace(-depth, 0, 35)
+        )
+        maps = [partial(position_map, points=points, model=self.model, **case(s, self.index)) for s in scenes]
+        measure = self.measure or ResolutionDepth()
+        return ComparisonResult(
+            measure,
+            measure.ranking(Contest(self.scenes, profiles, self.seed), runner),
+            self.scenes,
+            profiles,
+            points,
+            dict(zip(self.scenes, runner.map(call, maps, "Maps"), strict=True)),
+            self.index,
+            criteria,
+            self._terms(scenes[0].array.sampling),
+            self.title or "Arrays compared",
+            self.provenance,
+        )
+
+    def _terms(self, sampling: Sampling) -> list[str]:
+        noise, timed = self.noise or Noise(), isinstance(sampling, TimeGates)
+        scale, unit = (1e3, "ms") if timed else (1, "Hz")
+        first, last = (
+            f"{scale * value:.4g} {unit}" for value in (sampling.values.min(), sampling.values.max())
+        )
+        gates = f"gate, {first}" if len(sampling) == 1 else f"{len(sampling)} gates from {first} to {last}"
+        if self.field_noise is not None:
+            floor = f"Every receiver sees a noise field of {1e9 * self.field_noise:.3g} nT{'/s' * timed}."
+        elif noise.floor is not None:
+            floor = (
+                f"Every receiver has the same noise floor in {sampling.data_unit}, which favours large coils."
+            )
+        else:
+            floor = "Each array keeps its own typical noise floor, which for a preset is assumed."
+        if noise.tilt is not None:
+            floor += (
+                f" A receiver that faces sideways has {noise.tilt:g} times the floor of one that faces up."
+            )
+        if noise.relative:
+            floor += f" Noise of {percent(noise.relative)} of each datum is added."
+        return [
+            f"Every array is read at the same {gates}{', and has the same waveform' * timed}.",
+            floor,
+            "Each array keeps its own current and turns, which for a preset are assumed."
+            if self.moment is None
+            else f"Each array's strongest transmitter has {self.moment:g} A m², whatever power that takes.",
+            "Every firing is stacked equally long, so more transmitters or sites take more time."
+            if self.shots is None
+            else f"Every sounding takes the same time: the floor is that of {self.shots:g} firings, and "
+            "grows as the square root of their number. Time to move between sites is not counted.",
+            "Each array stands at its own height and sites, "
+            + ("known exactly." if self.positioning is None else "recorded with the same positioning error."),
+            "The objects are in the ground together."
+            if self.together
+            else "Each object is alone in the ground.",
+        ]
