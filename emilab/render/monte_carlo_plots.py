@@ -153,6 +153,6 @@ def _legend(figure: Figure, names: list[str], predicted: bool) -> None:
     entries = [(Line2D([], [], color=INK, marker="o", ms=4.5, ls=""), "Monte Carlo")]
     entries += [(Line2D([], [], color=INK), "Covariance")] * predicted
     entries += [(Line2D([], [], color=c, lw=6), name) for name, c in zip(names, SERIES, strict=False) if name]
-    columns = max(1, min(len(entries), 120 // (max(len(name) for _, name in entries) + 4)))
+    columns = max(1, min(len(entries), 140 // (max(len(name) for _, name in entries) + 4)))
     handles, labels = zip(*entries, strict=True)
     figure.legend(handles, labels, loc="outside upper center", ncols=columns)

@@ -97,10 +97,10 @@ class Runner:
         with self, progress_bar("" if IN_TASK.get() else label, total) as report:
             for batch in self._batches(function, iter(items), _Pace(total), warm_up):
                 for warning in batch.warnings:
-                    if warning not in said:
+                    if warning[:2] not in said:
                         warnings.warn_explicit(*warning)
                     if len(said) < _REMEMBERED_WARNINGS:
-                        said.add(warning)
+                        said.add(warning[:2])
                 done += len(batch.results)
                 report(done, total)
                 yield from batch.results

@@ -132,4 +132,4 @@ def _table(rows: list[dict[str, Any]], caption: str) -> Table:
 
 def _interval(estimate: Estimate, index: Any, unit: float) -> str | None:
     value, low, high = (f"{float(f'{unit * part[index]:.3g}'):g}".replace("-", "−") for part in estimate)
-    return None if value == "nan" else value if low == "nan" else f"{value} [{low}, {high}]"
+    return None if value == "nan" else value if low == "nan" else f"{value} [{low},\N{NO-BREAK SPACE}{high}]"
