@@ -58,6 +58,8 @@ class DesignResult(Result):
         )
         if self.start_phi is not None and np.isfinite(self.start_phi):
             text += f", {self.phi / self.start_phi:.3f} times that of the given one"
+        elif self.start_phi is not None:
+            text += ", whereas the given one cannot resolve all the objects"
         if len(self.restarts) == 1:
             return f"{text}."
         agreed = np.count_nonzero(self.restarts < 1.002 * self.phi)

@@ -81,3 +81,11 @@ def test_workers_do_not_change_the_result():
 def test_bad_options_are_named(options):
     with pytest.raises(em.InputError, match=next(iter(options))):
         em.DesignStudy(**{"family": "line", "receivers": 2, **options})
+
+
+def test_the_headline_says_that_the_given_layout_resolves_nothing():
+    in_a_row = [em.PointCoil(1, (x, 0, 0)) for x in (-0.3, -0.1, 0.1, 0.3)]
+    array, _ = em.family("standalone", in_a_row)
+    result = em.DesignStudy(array, objective=em.LayoutObjective(steps=2), restarts=1).run(workers=1)
+    assert np.isinf(result.start_phi)
+    assert "the given one cannot resolve" in result.headline()
