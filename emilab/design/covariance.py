@@ -227,8 +227,8 @@ def _solve(
     tensor = direct[:, :, None] + carried @ common[:, None, None] @ carried.swapaxes(-1, -2)
     if poses:
         moved = common @ pose_pull
-        changed = _per_draw(pose_direct + carried @ moved[:, None, None], poses, sites)
-        moved = _per_draw(moved, poses, sites)
+        changed = per_draw(pose_direct + carried @ moved[:, None, None], poses, sites)
+        moved = per_draw(moved, poses, sites)
         common = common + moved @ moved.swapaxes(1, 2)
         tensor += changed @ changed.swapaxes(-1, -2)
     shifts = np.flatnonzero(shared % 6 < 3).reshape(count, 3)
@@ -265,7 +265,7 @@ def _by_site(columns: Floats, slopes: Floats) -> Floats:
     )
 
 
-def _per_draw(effects: Floats, poses: PositioningError, sites: Sites) -> Floats:
+def per_draw(effects: Floats, poses: PositioningError, sites: Sites) -> Floats:
     """From effects per pose error (..., 6 sites), those per unit draw of `PositioningError.record`."""
     by_site = effects.reshape(*effects.shape[:-1], len(sites), 6)
     steps = np.zeros_like(by_site)

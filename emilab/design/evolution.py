@@ -71,7 +71,7 @@ def evolve(
         )
         // group
     )
-    step = (0.66 if variant == "nearest" else 0.62) if alpha is None else checks.positive("alpha", alpha)
+    step = (0.65 if variant == "nearest" else 0.62) if alpha is None else checks.positive("alpha", alpha)
     random, box = checks.generator(seed), _Box(score, lower, upper)
     points = random.random((keep * group, len(lower)))
     values = box(points)

@@ -12,7 +12,7 @@ from emilab.base.arrays import MU0, Floats, Ints
 from emilab.base.errors import InputError, unknown_name
 from emilab.base.model import Model
 from emilab.base.orientation import frame
-from emilab.design.covariance import Covariance, _per_draw, covariance
+from emilab.design.covariance import Covariance, covariance, per_draw
 from emilab.kernels.dipoles import COLUMNS, ROWS, principal_bases
 from emilab.kernels.layouts import information, variances
 from emilab.sensors.array import SensorArray
@@ -225,10 +225,10 @@ class Scorer:
             )
             shifts = np.moveaxis(np.linalg.inv(matrices) @ pulls, 0, 2).reshape(len(offsets), -1, 6 * sites)
             if poses is None:
-                draws = _per_draw(shifts, errors, self.sites)
+                draws = per_draw(shifts, errors, self.sites)
             else:  # drift grows with the distance between sites, which differs from layout to layout
                 draws = np.array(
-                    [_per_draw(own, errors, pose) for own, pose in zip(shifts, poses, strict=True)]
+                    [per_draw(own, errors, pose) for own, pose in zip(shifts, poses, strict=True)]
                 )
             squares[k] = np.square(draws).sum(axis=2).reshape(lanes, -1) @ self._factors
         return squares

@@ -12,6 +12,8 @@ from emilab.design.variables import Variables
 
 #: Ψ per metre of a broken constraint, and per radian metre of disorder (the paper's equation 10).
 _PENALTY = 30.0
+#: A receiver that is scored on the edge of the region pays this share of that for each metre beyond it.
+_OUTSIDE = 0.003
 _STEP = 1e-6
 
 
@@ -39,6 +41,8 @@ class LayoutSearch:
         penalty = variables.violation(x)
         if variables.polar and "positions" in variables.slices:
             radii, angles = x[:, variables.slices["positions"]].reshape(len(x), -1, 2).transpose(2, 0, 1)
+            outside = radii - np.linalg.norm(variables.places(x)[:, : variables.masters], axis=2)
+            penalty += _OUTSIDE * outside.sum(axis=1)
             paired = len(variables.sensors) - variables.masters or variables.masters
             disorder = np.maximum(angles[:, : paired - 1] - angles[:, 1:paired], 0)
             penalty += (disorder * np.minimum(radii[:, : paired - 1], radii[:, 1:paired])).sum(axis=1)

@@ -104,7 +104,10 @@ class Variables:
         self.reach = reach = constraints.radius or float(np.hypot(*abs(self.box).max(axis=0)))
         transmitters = len(array.transmitters)
         bounds = {
-            "positions": np.tile([[0, -np.pi], [reach, np.pi]] if polar else self.box, self.masters),
+            "positions": np.tile(
+                [[0, -np.pi], [reach if constraints.radius else 1.3 * reach, np.pi]] if polar else self.box,
+                self.masters,
+            ),
             "directions": np.tile([[0, -np.pi], [np.pi / 2, np.pi]], self.masters),
             "spacing": np.tile(constraints.spacing[:, None], len(self.steps)),
             "transmitter_size": np.tile(constraints.scale[:, None], transmitters),
@@ -162,6 +165,8 @@ class Variables:
         own = x[:, self.slices["positions"]].reshape(len(x), -1, 2)
         if self.polar:
             own = own[..., :1] * np.stack([np.cos(own[..., 1]), np.sin(own[..., 1])], axis=-1)
+            # A receiver outside the region is scored on its edge, so a corner is as easy to find as any spot.
+            own = np.clip(own, *self.box)
         return self._with_images(own)
 
     def _with_images(self, vectors: Floats) -> Floats:
