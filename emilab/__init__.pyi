@@ -6,9 +6,11 @@ from .design.evolution import evolve as evolve
 from .design.families import family as family
 from .design.objective import LayoutObjective as LayoutObjective
 from .design.variables import Constraints as Constraints
+from .inversion.default import Default as Default
 from .inversion.fit import Fit as Fit
 from .inversion.fit import FittedObject as FittedObject
 from .inversion.invert import invert as invert
+from .inversion.method import Method as Method
 from .render.current_plots import plot_currents as plot_currents
 from .render.show import show as show
 from .sensors.array import SensorArray as SensorArray

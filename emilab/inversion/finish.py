@@ -3,8 +3,9 @@
 import numpy as np
 
 from emilab.base.arrays import Floats
+from emilab.base.errors import InputError
 from emilab.inversion.fit import Fit, FittedObject
-from emilab.inversion.problem import Objective, Problem, Trial
+from emilab.inversion.problem import Objective, Problem, Trial, orthonormal
 from emilab.kernels.descent import turned
 from emilab.kernels.dipoles import square
 from emilab.kernels.linalg import add_ridge, inverse_root, joint_diagonalise, solve_gates
@@ -24,7 +25,7 @@ def finish(problem: Problem, trial: Trial, method: str, spread: Floats | None = 
     `spread` (objects, 3, 3) is added to the position covariances.
     """
     if not trial.size:
-        return Fit(problem.sounding, [], method=method)
+        return at_positions(problem, trial.positions, method)
     objective = problem.compressed
     oriented = objective.descend(trial.positions, shared_axes(trial), tolerance=5e-4, steps=20)
     linear = Linear(problem, oriented)
@@ -39,21 +40,49 @@ def finish(problem: Problem, trial: Trial, method: str, spread: Floats | None = 
     return describe(problem, oriented, linear, covariance, method, spread)
 
 
+def at_positions(problem: Problem, positions: Floats, method: str, axes: Floats | None = None) -> Fit:
+    """The fit with its objects held at `positions`, and with these `axes` or else those of its tensors."""
+    if not len(positions) and not len(problem.nuisance):
+        return Fit(problem.sounding, [], method=method)
+    if not len(positions):
+        grams, which, rhs = problem.whitened.normal_equations(problem.nuisance)
+        return _fit(problem, [], solve_gates(grams, which, rhs, False)[0], method, [])
+    objective = problem.compressed
+    trial = objective.at(
+        positions, shared_axes(objective.at(positions, slopes=False)) if axes is None else axes
+    )
+    if np.isinf(trial.cost):
+        raise InputError("positions: an object lies on a coil's wire")
+    return describe(problem, trial, Linear(problem, trial), pose_covariance(objective, trial), method)
+
+
 class Linear:
     """The principal values of a trial with axes, gate by gate and with the true weights.
 
-    `values` and `variance` are (columns, objects * 3), in the scaling of `Whitened.scaled`.
+    `values` and `variance` are (columns, objects * 3), in the scaling of `Whitened.scaled`, and
+    `amounts` (columns, patterns) are those of the problem's nuisance.
     """
 
     def __init__(self, problem: Problem, trial: Trial) -> None:
         assert trial.axes is not None
         self.design = problem.geometry.principal_columns(trial.positions, trial.axes, slopes=True)
         self.columns = self.design[:, 0].reshape(3 * trial.size, -1)
-        grams, which, rhs = problem.whitened.normal_equations(self.columns)
+        size = len(self.columns)
+        grams, which, rhs = problem.whitened.normal_equations(np.vstack([self.columns, problem.nuisance]))
+        if len(problem.nuisance):
+            scale = 1 / np.sqrt(grams[:, size:, size:].diagonal(axis1=1, axis2=2) + 1e-300)
+            inverse = np.linalg.pinv(grams[:, size:, size:] * scale[:, None] * scale[..., None], 1e-12, True)
+            inverse *= scale[:, None] * scale[..., None]
+            alone, follow = (inverse[which] @ rhs[:, size:, None])[..., 0], inverse @ grams[:, size:, :size]
+            rhs = rhs[:, :size] - (rhs[:, None, size:] @ follow[which])[:, 0]
+            grams = grams[:, :size, :size] - grams[:, :size, size:] @ follow
         for gram in grams:
             add_ridge(gram, 3)
         self.values, self.variance, self.penalty = solve_gates(
             grams, which, rhs, not problem.whitened.is_complex
+        )
+        self.amounts = (
+            alone - (follow[which] @ self.values[..., None])[..., 0] if len(problem.nuisance) else rhs[:, :0]
         )
 
     def slopes(self, problem: Problem) -> Floats:
@@ -61,7 +90,8 @@ class Linear:
         objects, size = len(self.design), len(self.columns)
         slopes = np.zeros((len(self.values), size, objects, 6))
         for columns, weights in problem.whitened.bands:
-            weighted = self.columns * weights**2
+            whitened, patterns = self.columns * weights, orthonormal(problem.nuisance * weights)
+            weighted = (whitened - whitened @ patterns.T @ patterns) * weights
             gram = weighted @ self.columns.T
             add_ridge(gram, 3)
             root = inverse_root(gram)
@@ -121,7 +151,19 @@ def describe(
                 trial.positions[k], own, _tidy(trial.axes[k][:, order]), principal[k, order], sigma[k, order]
             )
         )
-    return Fit(problem.sounding, objects, method=method, notes=_notes(problem, objects, sigma))
+    return _fit(problem, objects, linear.amounts, method, _notes(problem, objects, sigma))
+
+
+def _fit(
+    problem: Problem, objects: list[FittedObject], amounts: Floats, method: str, notes: list[str]
+) -> Fit:
+    """The fit whose prediction includes the `amounts` (columns, patterns) of the problem's nuisance."""
+    fit = Fit(problem.sounding, objects, method=method, notes=notes)
+    if not len(problem.nuisance):
+        return fit
+    by_gate = problem.whitened.gate_values(amounts.T)
+    predicted = fit.predicted + (problem.nuisance.T @ by_gate).reshape(fit.predicted.shape)
+    return fit.replace(predicted=predicted, details={"soil": by_gate[0]} if problem.has_soil else None)
 
 
 def _tidy(axes: Floats) -> Floats:

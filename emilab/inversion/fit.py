@@ -1,7 +1,8 @@
 """What an inversion finds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ class Fit(Stored, kind="fit"):
     """The `objects` found in a `sounding`, and the data that they predict.
 
     `predicted` defaults to the objects' dipole response. `notes` are sentences on anything that a
-    reader of the numbers should know.
+    reader of the numbers should know. `details` holds further arrays that one method gives, by name.
     """
 
     predicted: Values
@@ -76,6 +77,7 @@ class Fit(Stored, kind="fit"):
         predicted: ArrayLike | None = None,
         method: str = "",
         notes: Iterable[str] = (),
+        details: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.sounding = checks.instance("sounding", sounding, Sounding)
         self.objects = checks.instances("objects", objects, FittedObject, allow_empty=True)
@@ -92,6 +94,12 @@ class Fit(Stored, kind="fit"):
             raise InputError(f"predicted must have the data's shape {shape}, not {self.predicted.shape}")
         self.method = checks.instance("method", method, str)
         self.notes = checks.instances("notes", notes, str, allow_empty=True)
+        given = checks.instance("details", {} if details is None else details, Mapping)  # type: ignore[type-abstract]
+        self.details = MappingProxyType(
+            {key: checks.numbers(key, given[key], allow_complex=True) for key in sorted(given)}
+        )
+        for values in self.details.values():
+            values.flags.writeable = False
 
     @property
     def positions(self) -> Floats:
@@ -123,7 +131,8 @@ class Fit(Stored, kind="fit"):
 
     def arguments(self) -> dict[str, Any]:
         # A prediction that the objects alone give is not kept, so it follows them through `replace`.
-        return {**super().arguments(), "predicted": None if self._derived else self.predicted}
+        predicted = None if self._derived else self.predicted
+        return {**super().arguments(), "predicted": predicted, "details": dict(self.details) or None}
 
     def _response(self) -> Values:
         data = self.sounding.data

@@ -1,6 +1,7 @@
 """The least-squares problem that every method shares, and its local descent."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from emilab.inversion.whitening import Blocks, Whitened
 from emilab.kernels.descent import damped_step, turned
 from emilab.kernels.projection import project
 from emilab.survey.geometry import place
+from emilab.survey.soil import soil_coupling
 from emilab.survey.sounding import Sounding
 
 
@@ -48,6 +50,23 @@ class Problem:
         self.region = search_region(sounding.array, sounding.sites, region)
         self.whitened = Whitened(sounding)
         self.low, self.high = np.array(self.region.low), np.array(self.region.high)
+        #: (patterns, rows): what else the data may hold, in any amount at each gate.
+        self.nuisance = np.empty((0, len(self.geometry.receivers)))
+        self.has_soil = False
+
+    def with_nuisance(self, patterns: Floats) -> "Problem":
+        """The same problem, with more `patterns` (n, rows) free."""
+        wider = copy(self)
+        for name in ("compressed", "coarse", "positive"):
+            vars(wider).pop(name, None)
+        wider.nuisance = np.vstack([self.nuisance, patterns])
+        return wider
+
+    def with_soil(self) -> "Problem":
+        """The same problem, with the response of a uniform ground free. It is the first pattern."""
+        wider = self.with_nuisance(soil_coupling(self.sounding.array, self.sounding.sites).reshape(1, -1))
+        wider.has_soil = True
+        return wider
 
     @cached_property
     def compressed(self) -> "Objective":
@@ -75,8 +94,12 @@ class Objective:
             problem.low,
             problem.high,
         )
+        self.nuisance = orthonormal(problem.nuisance * blocks.weights[:, None])
+        if len(problem.nuisance):
+            patterns = np.repeat(self.nuisance, np.diff(blocks.starts), axis=0)
+            blocks = blocks._replace(data=blocks.data - (blocks.data[:, None] @ patterns.mT @ patterns)[:, 0])
         self.blocks, self.nonnegative = blocks, nonnegative
-        self.rows = blocks.rows
+        self.rows = np.maximum(blocks.rows - len(problem.nuisance), 1)
         self.total = float(self.rows.sum())
 
     def empty(self) -> Trial:
@@ -95,7 +118,7 @@ class Objective:
             design = self.geometry.tensor_columns(positions, slopes=slopes)
         else:
             design = self.geometry.principal_columns(positions, axes, slopes=slopes)
-        fitted = project(design, *self.blocks, self.nonnegative)
+        fitted = project(design, self.nuisance, *self.blocks, self.nonnegative)
         cost = float(fitted[2].sum())
         return Trial(positions, axes, *fitted, cost if cost >= 0 else np.inf)  # NaN means a wire was hit
 
@@ -135,3 +158,12 @@ class Objective:
             if promise < enough or 0 < gain < 0.3 * enough:
                 break
         return trial
+
+
+def orthonormal(patterns: Floats) -> Floats:
+    """Orthonormal rows that span those of `patterns` (..., n, rows). A dependent one becomes zero."""
+    if not patterns.size:
+        return patterns
+    unit = patterns / np.maximum(np.linalg.norm(patterns, axis=-1, keepdims=True), 1e-300)
+    _, values, rows = np.linalg.svd(unit, full_matrices=False)
+    return np.ascontiguousarray(rows * (values > 1e-9)[..., None])

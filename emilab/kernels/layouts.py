@@ -27,12 +27,8 @@ def _nine(values: Floats, p: int) -> tuple[float, ...]:
 
 @inline
 def _seen(at: Floats, e: Floats, p: int) -> tuple[float, ...]:
-    x, y, z = _three(at, p)
-    return (
-        (x - e[p], y - e[p + _LANES], z - e[p + 2 * _LANES])
-        + _three(e, p + 3 * _LANES)
-        + (e[p + 6 * _LANES],)
-    )  # noqa: RUF005
+    (x, y, z), (x0, y0, z0), (u, v, w) = _three(at, p), _three(e, p), _three(e, p + 3 * _LANES)
+    return x - x0, y - y0, z - z0, u, v, w, e[p + 6 * _LANES]
 
 
 @inline

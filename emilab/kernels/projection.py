@@ -13,12 +13,14 @@ from emilab.kernels.linalg import add_ridge, inverse_root, solve_nonnegative
 
 @kernel
 def project(
-    design: Floats, weights: Floats, data: Floats, starts: Ints, nonnegative: bool
+    design: Floats, nuisance: Floats, weights: Floats, data: Floats, starts: Ints, nonnegative: bool
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """Fit the linear unknowns, and linearise what is left (Kaufman, 1975).
 
     `design` is (objects, 1 + parameters, unknowns, rows): each object's columns, then their
-    derivatives. `nonnegative` needs blocks of one column. Returns the unknowns
+    derivatives. `nuisance` (blocks, patterns, rows) holds orthonormal patterns that the data already
+    lack, and that are projected out of the model too. `nonnegative` needs blocks of one column.
+    Returns the unknowns
     (columns, objects * unknowns), the residual (columns, rows), its energy (columns,), and the
     Gauss-Newton system's right-hand side and matrix over (objects * parameters).
     """
@@ -33,6 +35,8 @@ def project(
             column = design[i // each, 0, i % each]
             for n in range(rows):
                 a[i, n] = column[n] * weight[n]
+        if nuisance.shape[1]:
+            _less(a, np.dot(np.dot(a, nuisance[b].T), nuisance[b]))
         gram = np.dot(a, a.T)
         add_ridge(gram, each)
         rhs = np.dot(data[first : first + count], a.T)
@@ -68,12 +72,20 @@ def project(
                     slopes[m, k, n] *= weight[n]
                     total += slopes[m, k, n] * left[k, n]
             gradient[m] += total
+        tall = slopes.reshape(moving * count, rows)
+        if nuisance.shape[1]:
+            _less(tall, np.dot(np.dot(tall, nuisance[b].T), nuisance[b]))
         flat = slopes.reshape(moving, count * rows)
-        absorbed = np.dot(np.dot(slopes.reshape(moving * count, rows), a.T), root.T).reshape(
-            moving, count * size
-        )
+        absorbed = np.dot(np.dot(tall, a.T), root.T).reshape(moving, count * size)
         whole, lost = np.dot(flat, flat.T), np.dot(absorbed, absorbed.T)
         for m in range(moving):
             for j in range(moving):
                 hessian[m, j] += whole[m, j] - lost[m, j]
     return unknowns, residual, energy, gradient, hessian
+
+
+@kernel
+def _less(matrix: Floats, part: Floats) -> None:
+    for i in range(len(matrix)):
+        for n in range(matrix.shape[1]):
+            matrix[i, n] -= part[i, n]

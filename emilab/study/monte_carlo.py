@@ -13,6 +13,7 @@ from emilab.base import checks
 from emilab.base.errors import InputError
 from emilab.base.records import join
 from emilab.inversion.invert import MOST_OBJECTS
+from emilab.inversion.method import MethodLike, checked_method
 from emilab.study.monte_carlo_result import MonteCarloResult, Outcome, settings_text
 from emilab.study.monte_carlo_trial import Case, run_trial
 from emilab.study.runner import Runner
@@ -39,7 +40,7 @@ class MonteCarloStudy(Study, kind="monte_carlo"):
         trials: int = 100,
         sweep: Mapping[str, Any] | None = None,
         objects: int | None = None,
-        method: str | None = None,
+        method: MethodLike | None = None,
         *,
         tolerance: float = 0.05,
         confidence: float = 0.95,
@@ -51,7 +52,7 @@ class MonteCarloStudy(Study, kind="monte_carlo"):
         self.trials = checks.count("trials", trials)
         self.sweep = None if sweep is None else dict(_swept(sweep)) or None
         self.objects = None if objects is None else checks.count("objects", objects, 0, MOST_OBJECTS)
-        self.method = None if method is None else checks.instance("method", method, str)
+        self.method = checked_method(method)
         self.tolerance = checks.positive("tolerance", tolerance)
         self.confidence = checks.number("confidence", confidence)
         if not 0 < self.confidence < 1:

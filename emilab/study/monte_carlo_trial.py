@@ -11,6 +11,7 @@ from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
+from emilab.inversion.method import MethodLike
 from emilab.study.matching import match_positions
 from emilab.study.runner import rng_for
 from emilab.survey.response import principals
@@ -43,7 +44,7 @@ class Case:
     scene: Scene
     trials: int
     objects: int | None
-    method: str | None
+    method: MethodLike | None
     tolerance: float
     seed: int
 

@@ -12,6 +12,7 @@ from emilab.base import checks
 from emilab.base.errors import InputError
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
+from emilab.inversion.method import MethodLike, checked_method
 from emilab.sensors.array import SensorArray
 from emilab.storage.atomic import PathLike, as_path
 from emilab.study.matching import Match, match_positions
@@ -102,7 +103,7 @@ class SoundingStudy(Study, kind="inversion"):
         self,
         scene: Scene,
         objects: int | None = None,
-        method: str | None = None,
+        method: MethodLike | None = None,
         *,
         seed: int = 0,
         title: str = "",
@@ -110,7 +111,7 @@ class SoundingStudy(Study, kind="inversion"):
         super().__init__(seed=seed, title=title)
         self.scene = checks.instance("scene", scene, Scene)
         self.objects = None if objects is None else checks.count("objects", objects, 0)
-        self.method = None if method is None else checks.instance("method", method, str)
+        self.method = checked_method(method)
 
     def _run(self, runner: Runner) -> SoundingResult:
         fit = invert(self.scene.measure(self.seed), self.objects, self.method, self.seed)
