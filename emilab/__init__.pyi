@@ -9,8 +9,14 @@ from .design.variables import Constraints as Constraints
 from .inversion.default import Default as Default
 from .inversion.fit import Fit as Fit
 from .inversion.fit import FittedObject as FittedObject
+from .inversion.gauss_newton import GaussNewton as GaussNewton
 from .inversion.invert import invert as invert
 from .inversion.method import Method as Method
+from .inversion.multistart import Multistart as Multistart
+from .inversion.regularised import Regularised as Regularised
+from .inversion.regularised import asymmetry as asymmetry
+from .inversion.regularised import model_families as model_families
+from .inversion.regularised import regularised_fit as regularised_fit
 from .render.current_plots import plot_currents as plot_currents
 from .render.show import show as show
 from .sensors.array import SensorArray as SensorArray
@@ -28,6 +34,7 @@ from .sensors.waveform import Waveform as Waveform
 from .study.comparison_study import ComparisonStudy as ComparisonStudy
 from .study.design_study import DesignStudy as DesignStudy
 from .study.field_survey import invert_survey as invert_survey
+from .study.method_study import MethodStudy as MethodStudy
 from .study.monte_carlo import MonteCarloStudy as MonteCarloStudy
 from .study.resolution_study import ResolutionStudy as ResolutionStudy
 from .study.result import Result as Result
