@@ -15,6 +15,7 @@ from emilab.render import things
 from emilab.render.drawing import Drawing, drawing_of
 from emilab.render.markup import fill
 from emilab.render.primitives import Primitive
+from emilab.render.spectrum import pseudo_spectrum
 from emilab.render.still import Still, still
 from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import Coil
@@ -84,6 +85,7 @@ def view_of(*shown: Any, field_lines: bool = True, ground: bool = True) -> View:
     for thing in sorted(flat, key=lambda thing: not isinstance(thing, Scene)):
         if isinstance(thing, Fit | FittedObject):
             objects |= dict.fromkeys(thing.objects if isinstance(thing, Fit) else [thing])
+            items += pseudo_spectrum(thing) if isinstance(thing, Fit) else []
         elif isinstance(thing, Scene | Target):
             members |= dict.fromkeys((thing.target if isinstance(thing, Scene) else thing).members)
         elif isinstance(thing, SensorArray):
