@@ -20,5 +20,5 @@ def pseudo_spectrum(fit: Fit) -> list[Primitive]:
     shells: list[Primitive] = []
     for share, color, opacity in _SHELLS:
         level = float(np.quantile(logs, 1 - share))
-        shells.append(isosurface(points, logs, level, color, f"Pseudo-spectrum {10**level:.3g}", opacity))
+        shells.append(isosurface(points, logs, level, color, "Pseudo-spectrum", opacity))
     return shells
