@@ -108,10 +108,13 @@ def show(
         Path | None, Option(metavar="FILE", help="Write a .png or .html file instead.")
     ] = None,
 ) -> None:
-    """Open the 3D view of a scenario."""
+    """Open the 3D view of a scenario or an array file."""
     from emilab.render.show import show as show_things
+    from emilab.study.scenario import load_array
+    from emilab.study.scenario_text import read_toml
 
-    things = _load(scenario, overrides).things()
+    is_array = Path(scenario).suffix == ".toml" and read_toml(scenario).keys() == {"array"} and not overrides
+    things = [load_array(scenario)] if is_array else _load(scenario, overrides).things()
     if not things:
         raise InputError(f"{scenario} has no array or target to show")
     show_things(*things, screenshot=screenshot)

@@ -37,6 +37,7 @@ def finish(problem: Problem, trial: Trial, method: str, spread: Floats | None = 
         oriented = objective.at(best.positions, best.axes)
         linear = Linear(problem, oriented)
     covariance = pose_covariance(objective, oriented)
+    spread = _from_poses(problem, oriented) + (0 if spread is None else spread)
     return describe(problem, oriented, linear, covariance, method, spread)
 
 
@@ -115,6 +116,32 @@ def pose_covariance(objective: Objective, trial: Trial) -> Floats:
     information[information < 1e-13 * information[-1]] = 0
     root = directions * scale[:, None] / np.sqrt(1 + np.maximum(information, 0))
     return root @ root.T
+
+
+def _from_poses(problem: Problem, trial: Trial) -> Floats:
+    """The position covariances (objects, 3, 3) that wrong poses cause, if the misfit suggests any.
+
+    Such errors are not independent from row to row. Each site has a shift of about the size that
+    would leave the misfit seen, and an object inherits the mean shift of the sites that see it.
+    """
+    bare, sites = problem.bare.compressed, len(problem.sounding.sites)
+    if sites == 1:
+        return np.zeros((trial.size, 3, 3))
+    plain = trial if bare is problem.compressed else bare.at(trial.positions, trial.axes)
+    if _excess_variance(bare, plain) == 1:
+        return np.zeros((trial.size, 3, 3))
+    assert plain.axes is not None
+    design = problem.geometry.principal_columns(plain.positions, plain.axes, slopes=True)
+    weights = np.repeat(bare.blocks.weights, np.diff(bare.blocks.starts), axis=0)
+    slopes = plain.unknowns.reshape(-1, trial.size, 3).transpose(1, 0, 2)[:, None] @ design[:, 1:4] * weights
+    stakes = np.square(slopes).sum(axis=(1, 2)).reshape(trial.size, sites, -1).sum(axis=2)
+    # Too small a sigma raises every column alike, while wrong poses raise the loud ones.
+    variances = plain.energy / bare.rows
+    excess = (variances - max(1, variances.min() * (len(variances) > 1))).clip(0) @ bare.rows
+    shares = np.square(stakes).sum(axis=1) / np.square(stakes.sum(axis=1))
+    shift = excess / (stakes.sum() * max(1 - shares.mean(), 0.2))
+    # Only about a third of a shift's effect is left in the residual: the tensors absorb the rest.
+    return 3 * shift * shares[:, None, None] * np.eye(3)
 
 
 def _excess_variance(objective: Objective, trial: Trial) -> float:

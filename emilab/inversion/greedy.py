@@ -38,7 +38,7 @@ class Search:
         for _ in range(_RESTARTS):
             # With few rows, wrong minima abound, and enough dipoles fit anything.
             crowded = trial.size * (10 if self.evidence.at_noise(trial) else 25) > rows
-            if trial.size < 2 or not crowded:
+            if trial.size < 2 or not crowded or any(map(self._stalled, self.best)):
                 break
             other = self._shrink(self._grow(self._shaken(trial), least, room), least, most)
             trial = min(trial, other, key=self.evidence.merit)
@@ -71,9 +71,20 @@ class Search:
             trial = grown
             # Among several unfound objects one step can gain little, most of all with few rows.
             patience = 0 if self.evidence.at_noise(trial) else 2 if self.objective.rows.max() < 150 else 1
-            if trial.size >= least and (idle > patience or self._only_mending(trial)):
+            if trial.size >= least and (
+                idle > patience or self._stalled(trial.size) or self._only_mending(trial)
+            ):
                 break
         return trial
+
+    def _stalled(self, size: int) -> bool:
+        """Whether the last three dipoles only mended wrong poses, or took under half of a small misfit."""
+        if size < 4 or len(self.problem.sounding.sites) == 1:
+            return False
+        if self.grouping.enough(size - 2) < size - 2:
+            return True
+        before, after = (self.best[n].cost - self.evidence.freedom(n).sum() for n in (size - 3, size))
+        return bool(0.5 * before < after < 0.05 * self.best[0].cost)
 
     def _only_mending(self, trial: Trial) -> bool:
         """Whether the misfit is small, and four dipoles more than there are objects have been spent on it."""

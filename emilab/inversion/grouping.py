@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from emilab.base.arrays import Floats, Ints
 from emilab.inversion.evidence import Evidence
+from emilab.inversion.poses import poses_explain
 from emilab.inversion.problem import Problem, Trial
 from emilab.kernels.dipoles import COLUMNS, ROWS, square
 from emilab.kernels.linalg import inverse_root
@@ -50,18 +51,27 @@ class Grouping:
     def __init__(self, problem: Problem, evidence: Evidence, best: dict[int, Trial]) -> None:
         self.problem, self.evidence, self.best = problem, evidence, best
         self._known: dict[float, tuple[Ints, np.ndarray]] = {}
+        self._posed: dict[float, bool] = {}
 
     def choose(self, trial: Trial) -> Sorted:
         """Of the trials with the most objects, the fullest with no stray dipole, or else the simplest."""
         if trial.size < 2 or self.is_clean(trial):
             return Sorted(trial, np.arange(trial.size), np.zeros(trial.size, dtype=bool))
-        rows = self.problem.compressed.rows.max()
+        rows, most = self.problem.compressed.rows.max(), self.enough(trial.size)
         options = [
-            self._sorted(self.best[size])
-            for size in range(1, trial.size + 1)
-            if size == 1 or 9 * size <= rows
+            self._sorted(self.best[size]) for size in range(1, most + 1) if size == 1 or 9 * size <= rows
         ]
         return max(options, key=lambda o: (o.objects, -o.trial.size if o.strays.any() else o.trial.size))
+
+    def enough(self, size: int) -> int:
+        """The fewest dipoles, up to `size`, beyond which wrong poses would explain the rest."""
+        for fewer in range(1, size):
+            trial = self.best[fewer]
+            if trial.cost not in self._posed:
+                self._posed[trial.cost] = poses_explain(self.problem, trial)
+            if self._posed[trial.cost]:
+                return fewer
+        return size
 
     def is_clean(self, trial: Trial) -> bool:
         """Whether separate, physical dipoles explain the data down to the noise."""

@@ -1,0 +1,56 @@
+"""The page of a ranking of inversion methods."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from emilab.render.page import Page, Picture, Section, Table, page_of
+from emilab.render.style import INK, SERIES, panels, plain
+from emilab.study.method_study import MethodResult
+
+_AXES = ("Success (%)", "Position error (mm)", "Polarizability error (%)", "Time (s)")
+_SCALES = (100, 1000, 100, 1)
+
+
+@page_of.register
+def methods_page(result: MethodResult) -> Page:
+    pooled = result.outcomes.reshape(len(result.labels), -1, len(_AXES))[result.ranking] * _SCALES
+    tried = [own[~np.isnan(own[:, 0])] for own in pooled]
+    columns = {
+        "Method": [result.labels[index] for index in result.ranking],
+        "Trials taken": list(map(len, tried)),
+    }
+    for figure, heading in enumerate(_AXES):
+        average = np.median if figure else np.mean
+        values = [average(own[:, figure]) if len(own) else np.nan for own in tried]
+        columns[heading] = [value if np.isfinite(value) else None for value in values]  # type: ignore[misc]
+    caption = "Medians of the worst object's errors, with 95% intervals. methods.csv has every cell."
+    sections = [
+        Section("Ranking", [Table(columns, "Over all cells that each method took.")]),
+        Section("Against object count and SNR", [Picture("methods", _figure(result), caption)]),
+    ]
+    simulated = "the dipole model that inverts them" if result.response == "dipole" else "the full response"
+    notes = [
+        f"The data are simulated with {simulated}.",
+        f"A success has the right count, and every object within {100 * result.tolerance:g} cm.",
+        *(f"{name} refused some soundings: {reason}" for name, reason in result.refusals.items()),
+    ]
+    return Page(
+        result.title, result.headline(), sections, {"Trials a cell": str(result.outcomes.shape[3])}, notes
+    )
+
+
+def _figure(result: MethodResult) -> Figure:
+    figure, grid = panels(len(_AXES), len(result.snr), 2.3, sharex=True, sharey="row")
+    cells = np.where(np.isfinite(result.cells), result.cells, np.nan)
+    shifts = np.linspace(-0.15, 0.15, len(result.labels))
+    for (row, column), axes in np.ndenumerate(grid):
+        for index, label in enumerate(result.labels):
+            value, low, high = cells[index, :, column, row].T * _SCALES[row]
+            x, color = np.array(result.counts) + shifts[index], (INK, *SERIES)[index % (len(SERIES) + 1)]
+            axes.plot(x, value, "o-", color=color, markersize=3.5, label=plain(label))
+            axes.vlines(x, low, high, color=color, linewidth=0.7)
+        axes.set(xticks=result.counts, yscale="log" if row and (cells[..., row, 0] > 0).any() else "linear")
+        axes.set(title="" if row else f"SNR {result.snr[column]:g}", ylabel="" if column else _AXES[row])
+        axes.set_xlabel("Objects" if row == len(_AXES) - 1 else "")
+    figure.legend(handles=grid[0, 0].lines, loc="outside upper center", ncols=min(len(result.labels), 7))
+    return figure
