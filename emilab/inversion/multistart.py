@@ -20,6 +20,8 @@ from emilab.inversion.problem import Objective, Problem, Trial
 _DEPTHS = (0.0, 0.55)
 #: Starts are distinct, and ends the same, at these values of `separation`.
 _DISTINCT, _SAME = 0.4, 0.02
+#: Song takes a fall of 81% in the relative misfit as a second object, and doubts one of 30%.
+_IMPROVEMENT = 0.7
 
 
 class Multistart(Method, kind="multistart"):
@@ -28,6 +30,9 @@ class Multistart(Method, kind="multistart"):
     The tensors, in `bins` bins of gates, obey the paper's `"linear"` constraints or are fully
     `"semidefinite"`. Joint diagonalisation then gives each object's axes, which are refined in place.
     With `positions` (n, 3) in metres there is no search: the objects are held there.
+
+    With no count given, objects are added while each pays for its parameters. Once the relative misfit
+    beyond the noise is under `model_error`, another must also remove most of what is left.
     """
 
     def __init__(
@@ -37,6 +42,7 @@ class Multistart(Method, kind="multistart"):
         constraint: Literal["linear", "semidefinite"] = "linear",
         bins: int = 6,
         positions: ArrayLike | None = None,
+        model_error: float = 0.1,
     ) -> None:
         self.trials = checks.count("trials", trials)
         self.starts = checks.count("starts", starts)
@@ -45,6 +51,7 @@ class Multistart(Method, kind="multistart"):
         self.constraint = constraint
         self.bins = checks.count("bins", bins)
         self.positions = None if positions is None else checks.floats("positions", positions, (None, 3))
+        self.model_error = checks.non_negative("model_error", model_error)
 
     @property
     def label(self) -> str:
@@ -64,7 +71,7 @@ class Multistart(Method, kind="multistart"):
             trial, evidence = objective.empty(), Evidence(objective)
             while trial.size < most and not (trial.size and evidence.at_noise(trial)):
                 more, found = self._locate(problem, objective, trial.size + 1, random)
-                if not evidence.pays(trial, more):
+                if not (evidence.pays(trial, more) and self._improves(objective, trial, more)):
                     break
                 trial, details = more, found
         if np.isinf(trial.cost):
@@ -80,6 +87,12 @@ class Multistart(Method, kind="multistart"):
         observed = np.nansum(abs(fit.sounding.data / fit.sounding.sigma) ** 2)
         details["relative_misfit"] = np.sqrt(np.nansum(abs(fit.residual) ** 2) / (observed or 1))
         return fit.replace(details={**fit.details, **details})
+
+    def _improves(self, objective: Constrained, fewer: Trial, more: Trial) -> bool:
+        signal, before, after = (
+            np.sqrt(max(trial.cost - objective.total, 0)) for trial in (objective.empty(), fewer, more)
+        )
+        return bool(before >= self.model_error * signal or after <= (1 - _IMPROVEMENT) * before)
 
     def _locate(
         self, problem: Problem, objective: Constrained, objects: int, random: np.random.Generator

@@ -57,6 +57,17 @@ def test_only_the_full_constraint_rules_out_negative_eigenvalues():
     assert least["semidefinite"] > -1e-9
 
 
+def test_model_error_ends_the_count_but_a_weak_neighbour_is_found():
+    long = em.Scene(TEMTADS, em.catalogue_item("105mm", (0, 0, -0.4), (1, 0, 0)), response="full")
+    ruled, unruled = (
+        em.invert(long.measure(0), method=em.Multistart(starts=5, model_error=error), max_objects=3)
+        for error in (0.1, 0)
+    )
+    assert len(ruled.objects) < len(unruled.objects) == 3
+    pair = em.Scene(TEMTADS, [long.target.members[0], em.catalogue_item("20mm", (0.5, 0, -0.1))])
+    assert len(em.invert(pair.measure(0), method="multistart").objects) == 2
+
+
 def test_given_positions_are_held():
     given = [(0.02, 0, -0.41), (0, 0, -0.15)]
     fit = em.invert(SCENE.measure(0), method=em.Multistart(positions=given))
