@@ -10,7 +10,7 @@ from emilab.inversion.grouping import Grouping
 from emilab.inversion.problem import Problem, Trial
 from emilab.inversion.scanner import PATTERNS, Scanner
 
-_TOLERANCE = 2e-3
+_TOLERANCE = 8e-3
 _RESTARTS = 5
 
 

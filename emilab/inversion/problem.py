@@ -111,6 +111,10 @@ class Objective:
 
     def empty(self) -> Trial:
         """No object at all."""
+        return self._empty
+
+    @cached_property
+    def _empty(self) -> Trial:
         data, none = self.blocks.data, np.empty(0)
         energy = np.einsum("kn,kn->k", data, data)
         return Trial(

@@ -1,14 +1,26 @@
 """Starting points for one more object, from a scan of the residual over the trial grid."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from emilab.base.arrays import Floats
 from emilab.inversion.problem import Problem, Trial
-from emilab.inversion.region import trial_grid
+from emilab.inversion.region import Region, trial_grid
 from emilab.kernels.scan import scan, scan_roots
+from emilab.sensors.array import SensorArray
+from emilab.survey.geometry import place
+from emilab.survey.sites import Sites
 
 #: The residual's strongest patterns that are scanned.
 PATTERNS = 2
+
+
+@lru_cache(maxsize=4)
+def _roots(array: SensorArray, sites: Sites, region: Region, weights: bytes) -> Floats:
+    """Soundings whose noise differs only by a factor or by gate share these."""
+    geometry, fields = place(array, sites), trial_grid(array, sites, region).fields
+    return scan_roots(fields, geometry.transmitters, geometry.receivers, np.frombuffer(weights).copy())
 
 
 class Scanner:
@@ -30,11 +42,12 @@ class Scanner:
         )
         layout = self.grid.fields, geometry.transmitters, geometry.receivers
         if block not in self._roots:
-            self._roots[block] = scan_roots(*layout, weights[block])
+            sounding, key = self.problem.sounding, (weights[block] / weights[block].max()).tobytes()
+            self._roots[block] = _roots(sounding.array, sounding.sites, self.problem.region, key)
         residual = trial.residual[starts[block] : starts[block + 1]]
         if len(residual) > PATTERNS:
             residual = np.linalg.eigh(residual @ residual.T)[1][:, -PATTERNS:].T @ residual
-        return scan(*layout, self._roots[block], residual * weights[block])
+        return scan(*layout, self._roots[block], residual * (weights[block] / weights[block].max()))
 
     def peaks(self, gains: Floats, count: int) -> Floats:
         """The `count` best grid points (count, 3) that are not each other's neighbours."""

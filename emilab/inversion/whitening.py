@@ -5,7 +5,7 @@ sigma is a row factor times a column factor, columns can be mixed freely, and a 
 vectors replace them all. Where it is not, the columns are cut into bands in which it nearly is.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -148,15 +148,11 @@ class Whitened:
         """Orthonormal mixtures (vectors, columns) of a band's columns, and each one's share of the energy."""
         whitened = self.scaled[band.columns] * band.weights
         present = self.scales[band.columns] > 0
-        gram = whitened @ whitened.T
         count = np.count_nonzero(present)
         # Noise alone has no singular value far above the sum of the square roots of the dimensions.
         edge = (np.sqrt(np.count_nonzero(band.weights)) + np.sqrt(count) + 1.5) ** 2
-        values, vectors, found, _, _ = lapack.dsyevr(
-            gram, range="V", vl=max(edge, 1e-14 * gram.trace()), vu=np.inf
-        )
-        energy, vectors = values[:found][::-1][:_MOST_VECTORS], vectors[:, :found][:, ::-1][:, :_MOST_VECTORS]
-        if (lacking := min(least, count) - found) > 0:
+        energy, vectors = _above(whitened, edge)
+        if (lacking := min(least, count) - len(energy)) > 0:
             # Decays are smooth, so slow cosines catch a signal too weak to be a singular vector.
             phases = np.pi * (np.cumsum(present) - 0.5) / count
             smooth = np.cos(np.outer(phases, np.arange(lacking))) * present[:, None]
@@ -172,6 +168,29 @@ class Whitened:
             variance = shares @ vectors**2 @ np.where(weights > 0, self._variance[band.columns], 0)
             weights = _ratio(np.ones(len(weights)), np.sqrt(variance))
         return weights, vectors @ self.scaled[band.columns] * weights
+
+
+def _above(whitened: Floats, edge: float) -> tuple[Floats, Floats]:
+    """The squared singular values above `edge`, largest first, and their left vectors as columns."""
+    count = len(whitened)
+    # Decays are smooth, so one power step from a few slow cosines usually holds them all.
+    for width in [width for width in (8, 16) if 3 * width < count]:
+        basis = np.linalg.qr(whitened @ (whitened.T @ _cosines(count, width)))[0]
+        values, vectors = _eigenpairs(basis.T @ whitened, edge)
+        if len(values) <= width - 2:
+            return values, basis @ vectors
+    return _eigenpairs(whitened, edge)
+
+
+def _eigenpairs(matrix: Floats, edge: float) -> tuple[Floats, Floats]:
+    values, vectors, _ = lapack.dsyevd(matrix @ matrix.T)
+    found = min(np.count_nonzero(values > max(edge, 1e-14 * values[-1])), _MOST_VECTORS)
+    return values[::-1][:found], vectors[:, ::-1][:, :found]
+
+
+@lru_cache(maxsize=32)
+def _cosines(count: int, width: int) -> Floats:
+    return np.cos(np.outer(np.pi * (np.arange(count) + 0.5) / count, np.arange(width)))
 
 
 def _stack(blocks: list[tuple[Floats, Floats]]) -> Blocks:

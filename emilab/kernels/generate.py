@@ -40,7 +40,7 @@ def _products(expression: sp.Expr, roots: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
         else:
             inverse, times = 1 / base, -exponent
         symbol = roots.setdefault(inverse, sp.Symbol(f"inverse{len(roots)}"))
-        return symbol**times if times > 0 else base * symbol
+        return symbol**times if times > 0 else sp.Symbol(symbol.name.replace("inverse", "root"))
 
     return expression.replace(lambda e: e.is_Pow and (e.exp < 0 or e.exp == sp.S.Half), rewrite)
 
@@ -55,7 +55,13 @@ def _function(
     plain = [_products(_primitives(result).subs(sp.pi, sp.pi.evalf(17)), roots) for result in results]
     steps, final = sp.cse(plain, symbols=sp.numbered_symbols("c"))
     show = _Printer({"fully_qualified_modules": False}).doprint
-    lines = [*preamble, *(f"{symbol} = {show(value)}" for value, symbol in roots.items())]
+    bases = sp.symbols(f"root:{len(roots)}")
+    lines = [*preamble, *(f"{base} = {show(1 / value)}" for base, value in zip(bases, roots, strict=True))]
+    if len(bases) > 1:  # one division serves for all
+        lines.append(f"inverse = {show(1 / sp.Mul(*bases))}")
+    for base, symbol in zip(bases, roots.values(), strict=True):
+        others = sp.Symbol("inverse") * sp.Mul(*bases) / base
+        lines.append(f"{symbol} = {show(others if len(bases) > 1 else 1 / base)}")
     lines += [f"{symbol} = {show(value)}" for symbol, value in steps]
     lines += ["return (", *(f"    {show(value) if value else 0.0}," for value in final), ")"]
     signature = ", ".join(f"{symbol}: float" for symbol in arguments)

@@ -11,10 +11,14 @@ from emilab.kernels.primitives import ring, segment_gap
 @inline
 def segment_field(x: float, y: float, z: float, u: float, v: float, w: float, radius: float) -> tuple[float, ...]:
     gap = segment_gap(x, y, z, u, v, w)
-    inverse0 = 1/gap
-    inverse1 = 1/sqrt(x**2 + y**2 + z**2)
-    inverse2 = 1/sqrt((-u + x)**2 + (-v + y)**2 + (-w + z)**2)
-    c0 = 0.07957747154594767*inverse0*inverse1*inverse2*(inverse1*(x**2 + y**2 + z**2) + inverse2*((-u + x)**2 + (-v + y)**2 + (-w + z)**2))
+    root0 = gap
+    root1 = sqrt(x**2 + y**2 + z**2)
+    root2 = sqrt((-u + x)**2 + (-v + y)**2 + (-w + z)**2)
+    inverse = 1/(root0*root1*root2)
+    inverse0 = inverse*root1*root2
+    inverse1 = inverse*root0*root2
+    inverse2 = inverse*root0*root1
+    c0 = 0.07957747154594767*inverse0*inverse1*inverse2*(root1 + root2)
     return (
         c0*(v*z - w*y),
         c0*(-u*z + w*x),
@@ -25,71 +29,70 @@ def segment_field(x: float, y: float, z: float, u: float, v: float, w: float, ra
 @inline
 def segment_gradient(x: float, y: float, z: float, u: float, v: float, w: float, radius: float) -> tuple[float, ...]:
     gap = segment_gap(x, y, z, u, v, w)
-    inverse0 = 1/gap
-    inverse1 = 1/sqrt(x**2 + y**2 + z**2)
-    inverse2 = 1/sqrt((-u + x)**2 + (-v + y)**2 + (-w + z)**2)
-    c0 = inverse1*x
-    c1 = u - x
-    c2 = -c1
-    c3 = c2*inverse2
-    c4 = c0 + c3
-    c5 = v*z - w*y
-    c6 = 0.07957747154594767*inverse0*inverse1
-    c7 = c6*inverse2
-    c8 = c5*c7
-    c9 = inverse1*(x**2 + y**2 + z**2)
-    c10 = v - y
-    c11 = -c10
-    c12 = w - z
-    c13 = -c12
-    c14 = inverse2*(c11**2 + c13**2 + c2**2)
-    c15 = c14 + c9
-    c16 = c15*c5
-    c17 = 0.07957747154594767*inverse2
-    c18 = c16*c17
-    c19 = inverse0*inverse1**3
-    c20 = c18*c19
-    c21 = c6*inverse2**3
-    c22 = c16*c21
-    c23 = -c0*c14 - c3*c9 + u - 2*x
-    c24 = inverse0**2*inverse1
-    c25 = c18*c24
-    c26 = inverse1*y
-    c27 = c11*inverse2
-    c28 = c26 + c27
-    c29 = c15*c7
-    c30 = c29*w
-    c31 = -c14*c26 - c27*c9 + v - 2*y
-    c32 = inverse1*z
-    c33 = c13*inverse2
-    c34 = c32 + c33
-    c35 = c29*v
-    c36 = -c14*c32 - c33*c9 + w - 2*z
-    c37 = -u*z + w*x
-    c38 = c37*c7
-    c39 = c15*c37
-    c40 = c17*c39
-    c41 = c19*c40
-    c42 = c21*c39
-    c43 = c24*c40
-    c44 = c29*u
-    c45 = u*y - v*x
-    c46 = c45*c7
-    c47 = c15*c45
-    c48 = c17*c47
-    c49 = c19*c48
-    c50 = c21*c47
-    c51 = c24*c48
+    root0 = gap
+    root1 = sqrt(x**2 + y**2 + z**2)
+    root2 = sqrt((-u + x)**2 + (-v + y)**2 + (-w + z)**2)
+    inverse = 1/(root0*root1*root2)
+    inverse0 = inverse*root1*root2
+    inverse1 = inverse*root0*root2
+    inverse2 = inverse*root0*root1
+    c0 = v*z - w*y
+    c1 = root1 + root2
+    c2 = c0*c1
+    c3 = 0.07957747154594767*inverse2
+    c4 = c2*c3
+    c5 = inverse0*inverse1**3
+    c6 = c4*c5
+    c7 = u - x
+    c8 = 0.07957747154594767*inverse0*inverse1
+    c9 = c8*inverse2**3
+    c10 = c2*c9
+    c11 = inverse1*x
+    c12 = -c7*inverse2
+    c13 = c11 + c12
+    c14 = c8*inverse2
+    c15 = c0*c14
+    c16 = -c11*root2 - c12*root1 + u - 2*x
+    c17 = inverse0**2*inverse1
+    c18 = c17*c4
+    c19 = c1*c14
+    c20 = c19*w
+    c21 = v - y
+    c22 = inverse1*y
+    c23 = -c21*inverse2
+    c24 = c22 + c23
+    c25 = -c22*root2 - c23*root1 + v - 2*y
+    c26 = c19*v
+    c27 = w - z
+    c28 = inverse1*z
+    c29 = -c27*inverse2
+    c30 = c28 + c29
+    c31 = -c28*root2 - c29*root1 + w - 2*z
+    c32 = -u*z + w*x
+    c33 = c1*c32
+    c34 = c3*c33
+    c35 = c34*c5
+    c36 = c33*c9
+    c37 = c14*c32
+    c38 = c17*c34
+    c39 = c19*u
+    c40 = u*y - v*x
+    c41 = c1*c40
+    c42 = c3*c41
+    c43 = c42*c5
+    c44 = c41*c9
+    c45 = c14*c40
+    c46 = c17*c42
     return (
-        c1*c22 - c20*x + c23*c25 + c4*c8,
-        c10*c22 - c20*y + c25*c31 + c28*c8 - c30,
-        c12*c22 - c20*z + c25*c36 + c34*c8 + c35,
-        c1*c42 + c23*c43 + c30 + c38*c4 - c41*x,
-        c10*c42 + c28*c38 + c31*c43 - c41*y,
-        c12*c42 + c34*c38 + c36*c43 - c41*z - c44,
-        c1*c50 + c23*c51 - c35 + c4*c46 - c49*x,
-        c10*c50 + c28*c46 + c31*c51 + c44 - c49*y,
-        c12*c50 + c34*c46 + c36*c51 - c49*z,
+        c10*c7 + c13*c15 + c16*c18 - c6*x,
+        c10*c21 + c15*c24 + c18*c25 - c20 - c6*y,
+        c10*c27 + c15*c30 + c18*c31 + c26 - c6*z,
+        c13*c37 + c16*c38 + c20 - c35*x + c36*c7,
+        c21*c36 + c24*c37 + c25*c38 - c35*y,
+        c27*c36 + c30*c37 + c31*c38 - c35*z - c39,
+        c13*c45 + c16*c46 - c26 - c43*x + c44*c7,
+        c21*c44 + c24*c45 + c25*c46 + c39 - c43*y,
+        c27*c44 + c30*c45 + c31*c46 - c43*z,
     )
 
 
@@ -99,7 +102,8 @@ def circle_field(x: float, y: float, z: float, u: float, v: float, w: float, rad
     ox, oy, oz = x - axial*u, y - axial*v, z - axial*w
     radial_squared = ox*ox + oy*oy + oz*oz
     ring0, ring1, ring2 = ring(radius, radial_squared, axial)
-    inverse0 = 1/sqrt(axial**2 + radial_squared + radius**2)
+    root0 = sqrt(axial**2 + radial_squared + radius**2)
+    inverse0 = 1/root0
     c0 = radius**2
     c1 = c0*ring0
     c2 = c1*inverse0**5
@@ -119,7 +123,8 @@ def circle_gradient(x: float, y: float, z: float, u: float, v: float, w: float, 
     ox, oy, oz = x - axial*u, y - axial*v, z - axial*w
     radial_squared = ox*ox + oy*oy + oz*oz
     ring0, ring1, ring2 = ring(radius, radial_squared, axial)
-    inverse0 = 1/sqrt(axial**2 + radial_squared + radius**2)
+    root0 = sqrt(axial**2 + radial_squared + radius**2)
+    inverse0 = 1/root0
     c0 = inverse0**5
     c1 = radius**2
     c2 = c1*ring0
@@ -178,7 +183,8 @@ def circle_gradient(x: float, y: float, z: float, u: float, v: float, w: float, 
 
 @inline
 def point_field(x: float, y: float, z: float, u: float, v: float, w: float, radius: float) -> tuple[float, ...]:
-    inverse0 = 1/sqrt(x**2 + y**2 + z**2)
+    root0 = sqrt(x**2 + y**2 + z**2)
+    inverse0 = 1/root0
     c0 = 0.07957747154594767*inverse0**3
     c1 = 0.238732414637843*inverse0**5*(u*x + v*y + w*z)
     return (
@@ -190,7 +196,8 @@ def point_field(x: float, y: float, z: float, u: float, v: float, w: float, radi
 
 @inline
 def point_gradient(x: float, y: float, z: float, u: float, v: float, w: float, radius: float) -> tuple[float, ...]:
-    inverse0 = 1/sqrt(x**2 + y**2 + z**2)
+    root0 = sqrt(x**2 + y**2 + z**2)
+    inverse0 = 1/root0
     c0 = u*x
     c1 = inverse0**5
     c2 = 0.477464829275686*c1

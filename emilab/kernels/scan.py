@@ -61,18 +61,31 @@ def scan(fields: Floats, transmitters: Ints, receivers: Ints, roots: Floats, wei
     flat = fields.reshape(len(fields), 3 * points)
     for column in weighted:
         sums, heard = np.zeros((6, points)), np.zeros(3 * points)
-        for row in range(len(column)):
-            r, y = flat[receivers[row]], column[row]
-            for p in range(3 * points):
-                heard[p] += y * r[p]
-            if row + 1 == len(column) or transmitters[row + 1] != transmitters[row]:
-                t = fields[transmitters[row]]
-                for ij in range(9):
-                    into, a, b = sums[_ELEMENT[ij]], t[ij // 3], heard[ij % 3 * points :]
-                    for p in range(points):
-                        into[p] += a[p] * b[p]
+        first = 0
+        while first < len(column):
+            last = first + 1
+            while last < len(column) and transmitters[last] == transmitters[first]:
+                last += 1
+            # Five rows at a time, so that the sums are read and written less often.
+            for row in range(first, last - 4, 5):
+                y0, y1, y2, y3, y4 = column[row : row + 5]
+                r0, r1, r2 = flat[receivers[row]], flat[receivers[row + 1]], flat[receivers[row + 2]]
+                r3, r4 = flat[receivers[row + 3]], flat[receivers[row + 4]]
                 for p in range(3 * points):
-                    heard[p] = 0.0
+                    heard[p] += y0 * r0[p] + y1 * r1[p] + y2 * r2[p] + y3 * r3[p] + y4 * r4[p]
+            for row in range(last - (last - first) % 5, last):
+                y0, r0 = column[row], flat[receivers[row]]
+                for p in range(3 * points):
+                    heard[p] += y0 * r0[p]
+            t = fields[transmitters[first]]
+            for e in range(6):
+                i, j = _FIRST[e], _SECOND[e]
+                into, a, b, c, d = sums[e], t[i], heard[j * points :], t[j], heard[i * points :]
+                share = 0.5 if i == j else 1.0
+                for p in range(points):
+                    into[p] += share * (a[p] * b[p] + c[p] * d[p])
+            heard.fill(0.0)
+            first = last
         for p in range(points):
             for e in range(6):
                 along = 0.0
