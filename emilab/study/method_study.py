@@ -72,13 +72,14 @@ class MethodResult(Result):
         signs = np.array([-1, 1, 1])[:, None]
         bounds = np.sort(self.cells[..., :3, 1:] * signs, axis=-1)
         return [
-            f"{self.labels[m]} in {FIGURES[f].replace('_', ' ')}, with {self.counts[c]} at SNR {self.snr[s]:g}"
+            f"{self.labels[m]} in {FIGURES[f].replace('_', ' ')}, "
+            f"with {self.counts[c]} objects at SNR {self.snr[s]:g}"
             for m, c, s, f in np.argwhere(bounds[..., 1] < bounds[0, ..., 0])
         ]
 
     @cached_property
     def ranking(self) -> list[int]:
-        """The methods by success over all cells, a refusal being a failure, and then by position error."""
+        """The methods by success over all cells (a refusal fails), and then by position error."""
         success, errors = (
             np.nan_to_num(self.outcomes[..., 0]).mean(axis=(1, 2, 3)),
             np.nan_to_num(self.outcomes[..., 1], nan=np.inf),
@@ -87,7 +88,8 @@ class MethodResult(Result):
 
     def headline(self) -> str:
         best = self.ranking[0]
-        text = f"{self.labels[best]} ranks first, with {np.nan_to_num(self.outcomes[best, ..., 0]).mean():.0%} success. "
+        success = np.nan_to_num(self.outcomes[best, ..., 0]).mean()
+        text = f"{self.labels[best]} ranks first, with {success:.0%} success. "
         if self.beaten:
             return f"{text}{self.labels[0]} is clearly beaten by {'; '.join(self.beaten[:3])}."
         return f"{text}In no cell is another method clearly more accurate than {self.labels[0]}."
@@ -222,7 +224,7 @@ class MethodStudy(Study, kind="methods"):
 
 
 def _errors(scene: Scene, fit: Fit) -> tuple[float, float]:
-    """The worst object's position error in metres, and the worst relative error of a tensor over all gates."""
+    """The worst position error in metres, and the worst relative error of a tensor over all gates."""
     bodies = scene.target.members
     if len(fit.objects) != len(bodies):
         return np.inf, np.inf
