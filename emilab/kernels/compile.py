@@ -1,17 +1,36 @@
 """How kernels are compiled and cached."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 from zlib import crc32
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning: a wire's own field is NaN.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "nogil": True}
 _SOURCES = crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
+
+
+class _Notice(event.Listener):
+    """Speaks once, when Numba first compiles one of emilab's kernels and does not load it."""
+
+    said = False
+
+    def on_start(self, happened: Any) -> None:
+        if not self.said and happened.data["dispatcher"].py_func.__module__.startswith("emilab."):
+            self.said = True
+            print("emilab: compiling its kernels, once; this takes under a minute.", file=sys.stderr)
+
+    def on_end(self, happened: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def kernel(function: Function) -> Function:
