@@ -65,6 +65,7 @@ from .survey.field import read_survey as read_survey
 from .survey.ground import Ground as Ground
 from .survey.noise import Noise as Noise
 from .survey.noise import PositioningError as PositioningError
+from .survey.population import Population as Population
 from .survey.scene import Scene as Scene
 from .survey.sites import Sites as Sites
 from .survey.soil import soil_coupling as soil_coupling
