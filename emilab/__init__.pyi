@@ -1,6 +1,13 @@
 from .base.errors import InputError as InputError
 from .base.errors import InputWarning as InputWarning
 from .base.version import __version__ as __version__
+from .classification.classifier import Classifier as Classifier
+from .classification.classifier import Judgement as Judgement
+from .classification.classifier import Training as Training
+from .classification.classify import DigList as DigList
+from .classification.classify import classify as classify
+from .classification.library import Library as Library
+from .classification.roc import roc as roc
 from .design.covariance import covariance as covariance
 from .design.evolution import evolve as evolve
 from .design.families import family as family

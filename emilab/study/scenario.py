@@ -113,6 +113,6 @@ def _is_file(what: str, value: PathLike, names: Iterable[str]) -> bool:
 @cache
 def _import_kinds() -> None:
     """Import every module that may declare a kind, so that declaring the class is all it takes."""
-    for name in ("emilab.targets", "emilab.inversion", "emilab.study"):
+    for name in ("emilab.targets", "emilab.inversion", "emilab.classification", "emilab.study"):
         for module in pkgutil.iter_modules(importlib.import_module(name).__path__, f"{name}."):
             importlib.import_module(module.name)

@@ -1,0 +1,1 @@
+"""From fits to a dig list: the library, features, classifiers and ROC curves."""

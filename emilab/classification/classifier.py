@@ -1,0 +1,122 @@
+"""What every classifier is, and how a name or a function becomes one."""
+
+import inspect
+from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from emilab.base import checks
+from emilab.base.errors import InputError, unknown_name
+from emilab.base.model import KINDS, Model
+from emilab.classification.library import Library
+from emilab.inversion.fit import Fit
+
+#: The built-in classifiers. Each is a `Classifier` of this `kind`, in the module of this name.
+CLASSIFIERS = ("likelihood", "size_shape", "svm", "mixture", "decay")
+
+
+class Judgement(NamedTuple):
+    """One anomaly's `score`, its best library `match`, and the `index` of its most munition-like object."""
+
+    score: float
+    match: str
+    index: int  # type: ignore[assignment]
+    analysable: bool = True
+
+
+def checked_labels(name: str, labels: ArrayLike, count: int) -> NDArray[np.bool_]:
+    """`count` flags, true for a munition, with both classes among them."""
+    try:
+        flags = np.array(labels)
+    except ValueError:
+        flags = np.array(None)
+    if flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
+        raise InputError(f"{name} must be true or 1 for a munition, and false or 0 for clutter")
+    if flags.shape != (count,):
+        raise InputError(f"{name} must have shape ({count},), one for each anomaly, not {flags.shape}")
+    if flags.all() or not flags.any():
+        missing = "clutter" if flags.any() else "munition"
+        raise InputError(f"{name} must hold both classes, munitions and clutter, but there is no {missing}")
+    return flags.astype(bool)
+
+
+class Training(Model, kind="training"):
+    """The `fits` of anomalies that were dug, and their `labels`: true for a munition."""
+
+    def __init__(self, fits: Iterable[Fit], labels: ArrayLike) -> None:
+        self.fits = checks.instances("fits", fits, Fit)
+        self.labels = checked_labels("training labels", labels, len(self.fits))
+
+    def __repr__(self) -> str:
+        return f"Training({self.labels.sum()} munitions, {(~self.labels).sum()} clutter)"
+
+
+class Classifier(Model):
+    """A way to score anomalies, with its settings. A subclass names its `kind` and writes `judge`."""
+
+    #: The stop-dig threshold: an anomaly that scores this or more is dug.
+    stop: float = 0.0
+
+    def __init__(self) -> None:
+        pass
+
+    @property
+    def label(self) -> str:
+        """What reports call the classifier."""
+        return self.kind
+
+    def judge(
+        self, fits: Sequence[Fit], library: Library, training: Training | None, random: np.random.Generator
+    ) -> list[Judgement]:
+        """One judgement for each fit. There is at least one; all have an object and the library's gates."""
+        raise TypeError("Classifier is a base class")
+
+
+#: A name in CLASSIFIERS, a `Classifier`, or a function from fits and a library to scores or judgements.
+ClassifierLike = str | Classifier | Callable[..., Any]
+
+
+class FunctionClassifier(Classifier):
+    """A user's function. It is also given `training` and `seed`, if it has arguments of those names."""
+
+    def __init__(self, function: Callable[..., Any], stop: float = 0.0) -> None:
+        self.function, self.stop = function, checks.number("stop", stop)
+
+    @property
+    def label(self) -> str:
+        return str(getattr(self.function, "__name__", type(self.function).__name__))
+
+    def judge(
+        self, fits: Sequence[Fit], library: Library, training: Training | None, random: np.random.Generator
+    ) -> list[Judgement]:
+        offered = {"training": training, "seed": int(random.integers(2**31))}
+        try:
+            wanted = set(inspect.signature(self.function).parameters)
+        except ValueError:
+            wanted = set()
+        answer = self.function(fits, library, **{k: v for k, v in offered.items() if k in wanted})
+        answer = list(answer) if np.iterable(answer) else [answer]
+        if all(isinstance(each, Judgement) for each in answer):
+            return list(answer)
+        scores = checks.numbers(f"the scores that {self.label} returned", answer)
+        return [Judgement(float(score), "", 0) for score in scores.ravel()]
+
+
+def classifier_of(method: ClassifierLike | None) -> Classifier:
+    """The `Classifier` that a name, a function or None stands for."""
+    if isinstance(method, Classifier):
+        return method
+    if isinstance(method, type) and issubclass(method, Classifier):
+        return method()
+    if callable(method):
+        return FunctionClassifier(method)
+    if not isinstance(method, str | None):
+        raise InputError(f"method must be a classifier's name or a function, not {method!r}")
+    name = CLASSIFIERS[0] if method is None else method
+    if name not in CLASSIFIERS:
+        raise unknown_name("classifier", name, CLASSIFIERS)
+    import_module(f"emilab.classification.{name}")
+    return checks.instance("method", KINDS[name](), Classifier)

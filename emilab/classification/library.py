@@ -1,0 +1,108 @@
+"""The munitions that a classifier looks for."""
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emilab.base import checks
+from emilab.base.arrays import Values
+from emilab.base.builder import from_record
+from emilab.base.errors import InputError
+from emilab.base.model import Model, to_record
+from emilab.classification.resampling import resample
+from emilab.sensors.sampling import Sampling, TimeGates
+from emilab.storage.atomic import PathLike
+from emilab.storage.hdf5 import read_record, write_record
+from emilab.targets.catalogue import MUNITIONS, catalogue_item
+from emilab.targets.target import Target
+
+
+class Library(Model, kind="library"):
+    """Named `items`, each its principal polarizabilities (3, gates) on `sampling`, rows in any order."""
+
+    names: tuple[str, ...]
+    #: (items, 3, gates), each item's strongest row first.
+    principal: Values
+
+    def __init__(self, sampling: Sampling, items: Mapping[str, ArrayLike]) -> None:
+        self.sampling = checks.instance("sampling", sampling, Sampling)
+        if not checks.instance("items", items, Mapping):  # type: ignore[type-abstract]
+            raise InputError("the library is empty: items must hold at least one munition")
+        self.principal = np.array([_checked_item(name, items[name], sampling) for name in items])
+        self.names = tuple(map(str, items))
+        self.items = MappingProxyType(dict(zip(self.names, self.principal, strict=True)))
+
+    @classmethod
+    def from_targets(
+        cls,
+        sampling: Sampling,
+        targets: Mapping[str, Target | str] | Iterable[Target | str] = MUNITIONS,
+    ) -> Self:
+        """The responses of targets or catalogue names: a list, or a mapping that names them anew."""
+        checks.instance("sampling", sampling, Sampling)
+        listed = list(targets.values()) if isinstance(targets, Mapping) else targets
+        if isinstance(listed, str | Target) or not np.iterable(listed):
+            listed = [listed]  # type: ignore[list-item]
+        bodies = [
+            catalogue_item(item) if isinstance(item, str) else checks.instance(f"targets[{i}]", item, Target)
+            for i, item in enumerate(listed)
+        ]
+        names = [getattr(body, "name", "") or f"item {i + 1}" for i, body in enumerate(bodies)]
+        names = list(targets) if isinstance(targets, Mapping) else names
+        for name in {name for name in names if names.count(name) > 1}:
+            raise InputError(f"targets: two are named {name!r}; give a mapping from names to targets")
+        return cls(
+            sampling, {name: body.principal(sampling) for name, body in zip(names, bodies, strict=True)}
+        )
+
+    def resampled(self, sampling: Sampling) -> "Library":
+        """The library on other gates, inside the range of its own. Widths and waveforms may differ."""
+        if checks.instance("sampling", sampling, Sampling) == self.sampling:
+            return self
+        return Library(
+            sampling, dict(zip(self.names, resample(self.principal, self.sampling, sampling), strict=True))
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file with `sampling`, `names` and `principal`."""
+        record = {"sampling": to_record(self.sampling), "names": self.names, "principal": self.principal}
+        write_record(path, self.kind, record)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Library":
+        """Read a file that `save` wrote."""
+        record = read_record(path, cls.kind)
+        try:
+            items = dict(zip(record["names"], record["principal"], strict=True))
+            return cls(from_record(record["sampling"], Sampling, "sampling"), items)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path} is not a whole library: {error}") from None
+
+    def arguments(self) -> dict[str, Any]:
+        return {"sampling": self.sampling, "items": dict(self.items)}
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"Library({len(self)} item{'s' * (len(self) != 1)}, {len(self.sampling)} gates)"
+
+
+def _checked_item(name: Any, principal: ArrayLike, sampling: Sampling) -> Values:
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"items: a name must be text and not blank, not {name!r}")
+    where, timed = f"items[{name!r}]", isinstance(sampling, TimeGates)
+    values = checks.numbers(where, principal, allow_complex=not timed)
+    sizes = checks.floats(where, abs(values), (3, len(sampling)))
+    if not sizes.any():
+        raise InputError(f"{where} must not be all zero")
+    if timed and values.sum() <= 0:
+        raise InputError(f"{where} must be positive: for time gates a polarizability is -dM/dt")
+    if not timed and values.imag.sum() >= 0:
+        raise InputError(
+            f"{where} must be complex, with a negative imaginary part: the time factor is exp(+iωt)"
+        )
+    return values[np.argsort(-sizes.sum(axis=1), kind="stable")]
