@@ -73,6 +73,13 @@ def invert(
     ] = None,
     objects: Annotated[int | None, Option(min=0, help="Soundings: the number of objects, if known.")] = None,
     method: Annotated[str | None, Option(help="Soundings: the inversion method.")] = None,
+    library: Annotated[
+        str | None,
+        Option(
+            metavar="FILE_OR_NAMES", help="Rank the targets: a file, 'munitions', or names as in 37mm,81mm."
+        ),
+    ] = None,
+    classifier: Annotated[str | None, Option(help="With --library: by default likelihood.")] = None,
 ) -> None:
     """Find the targets in a survey table or a stored sounding."""
     from emilab.storage.hdf5 import is_hdf5
@@ -91,13 +98,16 @@ def invert(
     if array is None and not stored:
         raise InputError(f"name the instrument that recorded {file}, as in --array em61")
     instrument = None if array is None else load_array(array)
+    if library is None and classifier is not None:
+        raise InputError("--classifier needs a library, as in --library munitions")
+    rank = None if library is None else _ranker(library, classifier, file if stored else instrument)
     result: Any
     with _progress("Inverting") as progress:
         if stored:
             result = invert_stored(file, instrument, seed=seed, **settings)
         else:
             result = invert_survey(file, instrument, seed=seed, progress=progress, **settings)
-    _deliver(result, folder)
+    _deliver(result if rank is None else rank(result), folder)
 
 
 @app.command()
@@ -169,6 +179,19 @@ def _load(scenario: str, overrides: list[str] | None) -> "Study":
         settings.pop(key, None)  # a key set twice takes its later place in the order
         settings[key] = value
     return load_scenario(scenario, settings)
+
+
+def _ranker(library: str, classifier: str | None, instrument: Any) -> Callable[[Any], "Result"]:
+    """The ranking step, checked before the work starts. `instrument` is an array, or a sounding's path."""
+    from emilab.classification.classifier import classifier_of
+    from emilab.study.ranked_targets import library_for, rank_targets
+    from emilab.survey.sounding import Sounding
+
+    method = classifier_of(classifier)
+    array = Sounding.load(instrument).array if isinstance(instrument, Path) else instrument
+    with _naming("--library"):
+        munitions = library_for(library, array.sampling)
+    return lambda result: rank_targets(result, munitions, method)
 
 
 def _folder(out: Path | None, source: str | Path) -> Path:

@@ -5,10 +5,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from emilab.base.errors import InputError
 from emilab.base.model import Model
+from emilab.sensors.array import SensorArray
 from emilab.study.resolution_profile import Profile, object_names
 from emilab.study.runner import Runner
 from emilab.survey.scene import Scene
+from emilab.survey.sites import Sites, as_sites
+from emilab.targets.target import Target
 
 
 class Contest(NamedTuple):
@@ -39,6 +43,18 @@ class Measure(Model):
 
     def __init__(self) -> None:
         pass
+
+    def default_sites(self, array: SensorArray) -> Sites:
+        """Where an array stands if the comparison does not say."""
+        return as_sites(None, array)
+
+    def default_target(self) -> list[Target]:
+        """The objects to profile if the comparison gives none."""
+        raise InputError(f"target must be given for a ranking by {self.label}")
+
+    def terms(self) -> list[str]:
+        """Sentences on any terms of the measure's own."""
+        return []
 
     def standings(self, contest: Contest, runner: Runner) -> list[Standing]:
         """A score for each contender, in any order."""

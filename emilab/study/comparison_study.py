@@ -109,6 +109,7 @@ class ComparisonStudy(Study, kind="comparison"):
     transmitter. `field_noise` (T/s, or T for frequencies) sets each receiver's floor from its area and
     turns. `shots` gives every sounding the time of that many firings, so more firings mean more noise.
     Each object is alone unless `together`. The other arguments are those of `ResolutionStudy`.
+    The measure `ClutterDug` also ranks inversion methods and classifiers, and needs no `target`.
     """
 
     arrays: tuple[SensorArray, ...]
@@ -119,7 +120,7 @@ class ComparisonStudy(Study, kind="comparison"):
     def __init__(
         self,
         arrays: Iterable[SensorArray | str],
-        target: Target | Iterable[Target],
+        target: Target | Iterable[Target] | None = None,
         sites: Sites | Mapping[str, Sites] | None = None,
         noise: Noise | None = None,
         positioning: PositioningError | None = None,
@@ -143,6 +144,8 @@ class ComparisonStudy(Study, kind="comparison"):
         if np.iterable(arrays) and not isinstance(arrays, str | set | frozenset | Mapping):
             arrays = [SensorArray.preset(array) if isinstance(array, str) else array for array in arrays]
         self.arrays = checks.instances("arrays", arrays, SensorArray)
+        self.measure = None if measure is None else checks.instance("measure", measure, Measure)
+        target = self._measure.default_target() if target is None else target
         several = isinstance(target, list | tuple)
         self.target = checks.instance("target", MultiTarget(target) if several else target, Target)  # type: ignore[arg-type]
         names = distinct([array.name or f"array {k + 1}" for k, array in enumerate(self.arrays)])
@@ -164,7 +167,6 @@ class ComparisonStudy(Study, kind="comparison"):
         self.shots = None if shots is None else checks.positive("shots", shots)
         if field_noise is not None and noise is not None and noise.floor is not None:
             raise InputError("give field_noise or noise.floor, not both")
-        self.measure = None if measure is None else checks.instance("measure", measure, Measure)
         self.together = checks.flag("together", together)
         self.model, _, self.snr, self.tolerance = Criteria.checked(model, snr, tolerance)
         self.width = None if width is None else checks.positive("width", width)
@@ -177,8 +179,13 @@ class ComparisonStudy(Study, kind="comparison"):
     def things(self) -> list[Model]:
         return list(self.scenes.values())
 
+    @property
+    def _measure(self) -> Measure:
+        return self.measure or ResolutionDepth()
+
     def _scene(self, name: str, array: SensorArray, sampling: Sampling) -> Scene:
-        sites = as_sites(self.sites.get(name) if isinstance(self.sites, Mapping) else self.sites, array)
+        given = self.sites.get(name) if isinstance(self.sites, Mapping) else self.sites
+        sites = self._measure.default_sites(array) if given is None else given
         try:
             if type(sampling) is not type(array.sampling):  # its typical noise is in another unit
                 array = array.replace(noise_floor=None)
@@ -210,10 +217,9 @@ class ComparisonStudy(Study, kind="comparison"):
             position[0] + np.linspace(-width / 2, width / 2, 51), position[1], np.linspace(-depth, 0, 35)
         )
         maps = [partial(position_map, points=points, model=self.model, **case(s, self.index)) for s in scenes]
-        measure = self.measure or ResolutionDepth()
         return ComparisonResult(
-            measure,
-            measure.ranking(Contest(self.scenes, profiles, self.seed), runner),
+            self._measure,
+            self._measure.ranking(Contest(self.scenes, profiles, self.seed), runner),
             self.scenes,
             profiles,
             points,
@@ -261,4 +267,5 @@ class ComparisonStudy(Study, kind="comparison"):
             "The objects are in the ground together."
             if self.together
             else "Each object is alone in the ground.",
+            *self._measure.terms(),
         ]

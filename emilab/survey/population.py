@@ -13,6 +13,7 @@ from emilab.base.arrays import Floats
 from emilab.base.errors import InputError, unknown_name
 from emilab.base.model import Model
 from emilab.sensors.array import SensorArray
+from emilab.sensors.sampling import Sampling, TimeGates
 from emilab.survey.clutter import interval
 from emilab.survey.footprint import footprint_of
 from emilab.survey.geometry import place
@@ -20,7 +21,7 @@ from emilab.survey.ground import Ground
 from emilab.survey.noise import Noise, PositioningError
 from emilab.survey.scene import Scene
 from emilab.survey.sites import Sites, as_sites
-from emilab.targets.catalogue import MUNITIONS, catalogue_item
+from emilab.targets.catalogue import MUNITIONS, catalogue, catalogue_item
 from emilab.targets.materials import STEEL
 from emilab.targets.revolution import BodyOfRevolution, Revolved
 from emilab.targets.scrap import MIX, SHAPES, Fragment, scrap
@@ -32,6 +33,8 @@ _DIAMETERS = 11
 _LOWEST_COIL = 0.1
 #: The shapes of scrap, with their length over diameter, that have a munition's proportions.
 _DECOYS = ("rod", 3), ("rod", 5), ("tube", 3), ("cup", 2), ("cup", 4)
+#: Scrap is never refined beyond this gate, for which its solutions are shipped.
+_EARLIEST_SCRAP = TimeGates([4e-5])
 _TRIES, _DEPTH_STEPS = 500, 24
 _item = lru_cache(maxsize=128)(catalogue_item)
 
@@ -133,8 +136,7 @@ class Population(Model, kind="population"):
         bodies = [self._picked(random, is_munition)]
         if random.random() < self.overlap_share:
             bodies.append(self._neighbour(random, bodies[0]))
-        if self.response == "full":
-            bodies = [_as_shipped(body, array) for body in bodies]
+        bodies = [_as_shipped(body, array.sampling, self.response == "full") for body in bodies]
         scene = Scene(
             array,
             MultiTarget(bodies),
@@ -255,13 +257,20 @@ def _half_sizes(body: Body) -> tuple[float, float]:
     return radius, half_length
 
 
-def _as_shipped(body: Body, array: SensorArray) -> Body:
-    """The body, or its dipole where the full response would need a new finite-element solution."""
-    if not isinstance(body, Revolved):
+def _as_shipped(body: Body, sampling: Sampling, full: bool) -> Body:
+    """The body, or its dipole where the body itself would need a new finite-element solution."""
+    if body.name in catalogue:
+        assert isinstance(body, Revolved)
+        if not full or (body.name in MUNITIONS and body.valid_times(sampling) == body.valid_times()):
+            return body
+    elif sampling.shortest_time < _EARLIEST_SCRAP.shortest_time:
+        sampling = _EARLIEST_SCRAP
+    elif not full or isinstance(body, Fragment):
         return body
-    if body.name in MUNITIONS and body.valid_times(array.sampling) == body.valid_times():
-        return body
-    axial, transverse = body.poles(array.sampling)
+    if isinstance(body, Fragment):
+        return Dipole(body.poles(sampling), body.position, body.axis, body.roll, name=body.name)
+    assert isinstance(body, Revolved)
+    axial, transverse = body.poles(sampling)
     return Dipole([axial, transverse, transverse], body.position, body.axis, name=body.name)
 
 

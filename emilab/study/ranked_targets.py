@@ -1,0 +1,104 @@
+"""The targets of an inverted survey or sounding, ranked against a library."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emilab.base import checks
+from emilab.base.errors import InputError
+from emilab.classification.classifier import ClassifierLike
+from emilab.classification.classify import DigList, classify
+from emilab.classification.library import Library
+from emilab.inversion.fit import Fit
+from emilab.sensors.sampling import Sampling
+from emilab.study.field_survey import SurveyResult
+from emilab.study.result import Columns, Result
+from emilab.study.scenario_text import plain
+from emilab.study.sounding_study import SoundingResult
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RankedResult(Result):
+    """An `inverted` survey or sounding, and a `dig_list` with an entry for each of its targets."""
+
+    inverted: SurveyResult | SoundingResult
+    dig_list: DigList
+    library: Library
+    title: str
+    provenance: dict[str, Any]
+
+    def headline(self) -> str:
+        digs = self.dig_list
+        verdict = f" Against the library, {digs.method} digs {digs.stop or 'none'} of {len(digs)}."
+        return self.inverted.headline() + verdict * bool(len(digs))
+
+    def summary(self) -> dict[str, Any]:
+        columns = self.dig_columns()
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        digs = {"classifier": self.dig_list.method, "stop": self.dig_list.stop, "dig_list": rows}
+        return self.inverted.summary() | digs
+
+    def dig_columns(self) -> dict[str, Any]:
+        """The targets by rank, in the coordinates of `targets.csv`."""
+        targets, columns = self.inverted.tables()["targets"], self.dig_list.columns()
+        order = columns.pop("anomaly")
+        own = {key: np.asarray(targets[key])[order] for key in ("target", "x", "y", "depth")}
+        return {"rank": columns["rank"], **own} | {key: columns[key] for key in columns if key not in own}
+
+    def tables(self) -> dict[str, Columns]:
+        tables, digs = self.inverted.tables(), self.dig_list
+        added = {
+            "rank": np.argsort(digs.order) + 1,
+            "match": digs.matches,
+            "score": digs.scores,
+            "dig": digs.dig,
+        }
+        return tables | {"targets": {**tables["targets"], **added}, "dig_list": self.dig_columns()}
+
+    def files(self) -> dict[str, Callable[[Path], object]]:
+        return self.inverted.files()
+
+    def __repr__(self) -> str:
+        return f"RankedResult({self.inverted!r}, {self.dig_list!r})"
+
+
+def rank_targets(
+    result: SurveyResult | SoundingResult, library: Library, classifier: ClassifierLike | None = None
+) -> RankedResult:
+    """Classify each target of a result on its own. The `library` is resampled to the instrument's gates."""
+    if isinstance(result, SurveyResult):
+        sampling = result.survey.sounding.array.sampling
+        rows = zip(result.targets["anomaly"], result.targets["object"], strict=True)
+        fits = [_alone(result.fits[anomaly - 1], index - 1) for anomaly, index in rows]
+    elif isinstance(result, SoundingResult):
+        sampling = result.fit.sounding.array.sampling
+        fits = [_alone(result.fit, index) for index in range(len(result.fit.objects))]
+    else:
+        raise InputError(f"result must be an inverted survey or sounding, not a {type(result).__name__}")
+    library = checks.instance("library", library, Library).resampled(sampling)
+    digs = classify(fits, library, classifier, seed=result.provenance["seed"])
+    ranking = {"library": list(library.names), "classifier": plain(classifier or digs.method)}
+    return RankedResult(result, digs, library, result.title, result.provenance | {"ranking": ranking})
+
+
+def library_for(source: str, sampling: Sampling) -> Library:
+    """A library on `sampling`: from a file, from catalogue names joined by commas, or from "munitions"."""
+    from emilab.storage.hdf5 import is_hdf5
+
+    if source.lower() == "munitions":
+        return Library.from_targets(sampling)
+    if Path(source).suffix or Path(source).is_file():
+        return (Library.load(source) if is_hdf5(source) else Library.from_table(source)).resampled(sampling)
+    return Library.from_targets(sampling, [name.strip() for name in source.split(",")])
+
+
+def _alone(fit: Fit, index: int) -> Fit:
+    """One object of a fit, with the others' response taken off the data and the prediction."""
+    if len(fit.objects) == 1:
+        return fit
+    others = Fit(fit.sounding, fit.objects[:index] + fit.objects[index + 1 :]).predicted
+    sounding = fit.sounding.replace(data=fit.sounding.data - others)
+    return fit.replace(sounding=sounding, objects=[fit.objects[index]], predicted=fit.predicted - others)

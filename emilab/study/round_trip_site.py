@@ -1,0 +1,170 @@
+"""Drawing a site's anomalies and inverting them blind."""
+
+import pickle
+import weakref
+from collections.abc import Mapping
+from functools import partial
+from tempfile import SpooledTemporaryFile
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emilab.base import checks
+from emilab.base.arrays import Values
+from emilab.classification.classifier import Training
+from emilab.classification.library import Library
+from emilab.inversion.default import Default
+from emilab.inversion.fit import Fit
+from emilab.inversion.invert import invert
+from emilab.inversion.method import Method, MethodLike, method_of
+from emilab.sensors.array import SensorArray
+from emilab.sensors.sampling import Sampling
+from emilab.storage.atomic import PathLike
+from emilab.study.runner import Runner, rng_for
+from emilab.survey.population import Anomaly, Population, cued_sites
+from emilab.survey.sites import Sites
+from emilab.survey.sounding import Sounding
+
+#: The random streams of the anomalies that are scored, and of those that are trained on.
+SCORED, TRAINING = 0, 1
+MAX_OBJECTS = 3
+#: Soundings beyond this many bytes go to a temporary file.
+_IN_MEMORY = 2**26
+
+
+class InvertedSite(NamedTuple):
+    """The truth and the fit of each anomaly."""
+
+    anomalies: list[Anomaly]
+    fits: list[Fit]
+
+    @property
+    def is_munition(self) -> NDArray[np.bool_]:
+        """Whether each anomaly holds a munition."""
+        return np.array([anomaly.is_munition for anomaly in self.anomalies], dtype=bool)
+
+    @property
+    def has_both_classes(self) -> bool:
+        """Whether there are munitions and clutter."""
+        return 0 < self.is_munition.sum() < len(self.fits)
+
+    def training(self) -> Training | None:
+        """The labelled fits; None if they lack a class."""
+        return Training(self.fits, self.is_munition) if self.has_both_classes else None
+
+    def __repr__(self) -> str:
+        return f"InvertedSite({len(self.fits)} anomalies, {self.is_munition.sum()} munitions)"
+
+
+def library_of(population: Population, sampling: Sampling) -> Library:
+    """The catalogue's own version of each munition of a population."""
+    return Library.from_targets(sampling, population.items)
+
+
+def method_for(population: Population, sites: Sites, method: MethodLike | None = None) -> Method:
+    """`method` or, by default, `Default` told of the site's soil and of the errors between several sites."""
+    if method is not None:
+        return method_of(method)
+    soil = population.ground is not None and population.ground.susceptibility > 0
+    return Default(population.positioning if len(sites) > 1 else None, soil)
+
+
+def invert_site(
+    array: SensorArray,
+    population: Population,
+    count: int,
+    method: MethodLike | None = None,
+    *,
+    sites: Sites | None = None,
+    max_objects: int = MAX_OBJECTS,
+    seed: int = 0,
+    stream: int = SCORED,
+    runner: Runner | None = None,
+) -> InvertedSite:
+    """Draw, measure and invert `count` anomalies. Anomaly i depends on `seed`, `stream` and i alone.
+
+    The fits' data wait in a temporary file, so memory does not grow with their size. They pickle whole.
+    """
+    sites = cued_sites(array) if sites is None else sites
+    draw = partial(population.draw, array, sites=sites)
+    task = partial(_blind_fit, draw, method_for(population, sites, method), max_objects, seed, stream)
+    indices, spool = range(checks.count("count", count, 0)), _Spool(array)
+    label = "Inverting for training" if stream == TRAINING else "Inverting"
+    fits: list[Fit] = [_SpooledFit(fit, spool) for fit in (runner or Runner()).map(task, indices, label)]
+    # Drawing again is quicker than sending the truth back, and these scenes hold no data.
+    return InvertedSite([draw(rng_for(seed, stream, index)) for index in indices], fits)
+
+
+def _blind_fit(draw: Any, method: Method, max_objects: int, seed: int, stream: int, index: int) -> Fit:
+    random = rng_for(seed, stream, index)
+    return invert(draw(random).scene.measure(random), None, method, random, max_objects=max_objects)
+
+
+class _Spool:
+    """Whole fits under one array, in an anonymous file that lasts as long as any of them."""
+
+    def __init__(self, array: SensorArray) -> None:
+        self._array, self._file = array, SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        self._last: dict[int, Fit] = {}
+        weakref.finalize(self, self._file.close)
+
+    def write(self, fit: Fit) -> int:
+        place, sounding = self._file.seek(0, 2), fit.sounding.arguments()
+        if sounding["array"] == self._array:
+            del sounding["array"]
+        pickle.dump(fit.arguments() | {"sounding": sounding}, self._file)
+        return place
+
+    def read(self, place: int) -> Fit:
+        if place not in self._last:
+            self._file.seek(place)
+            arguments = pickle.load(self._file)
+            arguments["sounding"] = Sounding(**{"array": self._array, **arguments["sounding"]})
+            self._last = {place: Fit(**arguments)}
+        return self._last[place]
+
+
+class _SpooledFit(Fit):
+    """A fit that holds its objects, and reads its large arrays when they are asked for."""
+
+    _spool: _Spool
+    _place: int
+
+    def __init__(self, fit: Fit, spool: _Spool) -> None:
+        self._spool, self._place = spool, spool.write(fit)
+        self.__dict__.update(
+            {name: getattr(fit, name) for name in ("objects", "method", "notes", "misfit", "coherence")}
+        )
+
+    @property
+    def _whole(self) -> Fit:
+        return self._spool.read(self._place)
+
+    @property
+    def sounding(self) -> Sounding:  # type: ignore[override]
+        return self._whole.sounding
+
+    @property
+    def predicted(self) -> Values:  # type: ignore[override]
+        return self._whole.predicted
+
+    @property
+    def details(self) -> Mapping[str, Values]:  # type: ignore[override]
+        return self._whole.details
+
+    @property
+    def _key(self) -> Any:
+        return self._whole._key
+
+    def arguments(self) -> dict[str, Any]:
+        return self._whole.arguments()
+
+    def replace(self, **changes: Any) -> Any:
+        return self._whole.replace(**changes)
+
+    def save(self, path: PathLike) -> None:
+        self._whole.save(path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._whole.__reduce__()
