@@ -120,3 +120,8 @@ def classifier_of(method: ClassifierLike | None) -> Classifier:
         raise unknown_name("classifier", name, CLASSIFIERS)
     import_module(f"emilab.classification.{name}")
     return checks.instance("method", KINDS[name](), Classifier)
+
+
+def best_object(objects: Iterable[Judgement]) -> Judgement:
+    """An anomaly's judgement: that of its most munition-like object among those that can be analysed."""
+    return max(objects, key=lambda each: (each.analysable, each.score))

@@ -12,7 +12,9 @@ from emilab.base.arrays import Values
 from emilab.base.builder import from_record
 from emilab.base.errors import InputError
 from emilab.base.model import Model, to_record
-from emilab.classification.resampling import resample
+from emilab.classification.library_table import read_library
+from emilab.classification.resampling import resample, same_gates
+from emilab.inversion.fit import Fit
 from emilab.sensors.sampling import Sampling, TimeGates
 from emilab.storage.atomic import PathLike
 from emilab.storage.hdf5 import read_record, write_record
@@ -57,6 +59,39 @@ class Library(Model, kind="library"):
         return cls(
             sampling, {name: body.principal(sampling) for name, body in zip(names, bodies, strict=True)}
         )
+
+    @classmethod
+    def from_fits(cls, fits: Mapping[str, Fit | Iterable[Fit]]) -> Self:
+        """Measured items: the strongest object of each name's fit, or the median over its fits."""
+        if not checks.instance("fits", fits, Mapping):  # type: ignore[type-abstract]
+            raise InputError("the library is empty: fits must hold at least one munition")
+        groups = {name: checks.instances(f"fits[{name!r}]", fits[name], Fit) for name in fits}
+        sampling, items = next(iter(groups.values()))[0].sounding.array.sampling, {}
+        for name, group in groups.items():
+            if not all(fit.objects and same_gates(fit.sounding.array.sampling, sampling) for fit in group):
+                raise InputError(f"fits[{name!r}] must have an object, and the gates of the first fit")
+            objects = [max(fit.objects, key=lambda item: abs(item.principal).sum()) for fit in group]
+            unknown = ~np.isfinite([item.principal_sigma for item in objects])
+            for gate in np.flatnonzero(unknown.all(axis=0).any(axis=0)):
+                raise InputError(f"fits[{name!r}] has no data at gate {gate}")
+            parts = np.ma.array([[item.principal.real, item.principal.imag] for item in objects])
+            parts[np.stack([unknown, unknown], axis=1)] = np.ma.masked
+            real, imaginary = np.ma.median(parts, axis=0).filled()
+            items[name] = real if isinstance(sampling, TimeGates) else real + 1j * imaginary
+        return cls(sampling, items)
+
+    @classmethod
+    def from_table(cls, path: PathLike) -> Self:
+        """A table with the columns name, time, L1, L2 and L3, and one row for each item and gate.
+
+        Units are SI unless the header gives others, as in "time (ms)". Times are instants after a
+        step-off. For frequencies the columns are frequency, L1 to L3, and L1_imaginary to L3_imaginary.
+        """
+        sampling, items = read_library(path)
+        try:
+            return cls(sampling, items)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
 
     def resampled(self, sampling: Sampling) -> "Library":
         """The library on other gates, inside the range of its own. Widths and waveforms may differ."""

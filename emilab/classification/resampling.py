@@ -23,7 +23,8 @@ def same_excitation(first: Sampling, second: Sampling) -> bool:
     if not isinstance(first, TimeGates) or not isinstance(second, TimeGates):
         return True
     rates = 1 / np.maximum(first.values, 1e-9)
-    return np.allclose(*(each.pole_response(rates).diagonal() for each in (first, second)), rtol=0.01, atol=0)
+    one, other = (each.pole_response(rates).diagonal() for each in (first, second))
+    return np.allclose(one, other, rtol=0.01, atol=0)
 
 
 def describe(sampling: Sampling) -> str:
