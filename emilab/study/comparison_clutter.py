@@ -57,9 +57,10 @@ class ClutterDug(Measure, kind="clutter_dug"):
 
     def terms(self) -> list[str]:
         return [
-            f"The ranking comes from the same {self.count:,} simulated anomalies for all, with {self.training:,} more "
-            f"to train on. There the floor is multiplied by {self.population.noise_factor:g}, and the site's own soil, "
-            "relative noise and positioning error apply where none is given above."
+            f"The ranking comes from the same {self.count:,} simulated anomalies for all, with "
+            f"{self.training:,} more to train on. There the floor is multiplied by "
+            f"{self.population.noise_factor:g}, and the site's own soil, relative noise and positioning "
+            "error apply where none is given above."
         ]
 
     def standings(self, contest: Contest, runner: Runner) -> list[Standing]:

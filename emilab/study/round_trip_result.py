@@ -125,9 +125,11 @@ class RoundTripResult(Result):
         figures = self.figures()
         stop = f"{self.first} digs {figures['stop']:,} of {count:,} anomal{'y' if count == 1 else 'ies'}"
         if munitions:
-            stop += f" and leaves {figures['munitions_left_at_stop'] or 'none'} of {munitions:,} munition{'s' * (munitions > 1)}"
+            left = figures["munitions_left_at_stop"] or "none"
+            stop += f" and leaves {left} of {munitions:,} munition{'s' * (munitions > 1)}"
         if not self.rocs:
-            return f"The site holds no {'clutter' if munitions else 'munition'}, so there is no ROC curve. At its stop-dig point {stop}."
+            missing = "clutter" if munitions else "munition"
+            return f"The site holds no {missing}, so there is no ROC curve. At its stop-dig point {stop}."
         dug = ", ".join(f"{name} {curve.clutter_fraction:.1%}" for name, curve in self.rocs.items())
         return f"Clutter dug before the last munition: {dug}. At its stop-dig point {stop}."
 
