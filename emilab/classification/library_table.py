@@ -41,7 +41,7 @@ def read_library(path: PathLike) -> tuple[Sampling, dict[str, Values]]:
     name, column = "", _column(table, _NAMES)
     for row, cell in enumerate(table.text(column)):
         # A spreadsheet's merged cell names only its first row.
-        if not (name := cell or name):
+        if not (name := " ".join(cell.split()) or name):
             raise InputError(f"{table.where(row, column)}: the item has no name")
         rows.setdefault(name, []).append(row)
     ordered = {name: np.array(own)[np.argsort(gates[own], kind="stable")] for name, own in rows.items()}

@@ -62,7 +62,8 @@ class SizeShape(Classifier, kind="size_shape"):
 
     @property
     def label(self) -> str:
-        return self.kind + " (mean)" * self.mean
+        notes = ["mean"] * self.mean + (["{:g} to {:g}".format(*self.window)] if self.window else [])
+        return f"{self.kind} ({', '.join(notes)})" if notes else self.kind
 
     def judge(
         self, fits: Sequence[Fit], library: Library, training: Training | None, random: np.random.Generator
