@@ -80,7 +80,7 @@ class ClutterDug(Measure, kind="clutter_dug"):
                 seed=contest.seed,
             )
             names = {
-                name: ", ".join([array, *[label] * several[0], *[name] * several[1]])
+                name: " / ".join([array, *[label] * several[0], *[name] * several[1]])
                 for name in by_label(self.classifiers)
             }
             try:

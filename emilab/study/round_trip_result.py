@@ -1,5 +1,6 @@
 """Dig lists, scored against the truth."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -85,9 +86,12 @@ class RoundTripResult(Result):
             *sorted(set(calls) - {"left"}),
             "left",
         ]
-        rows = [row for _, row in sorted(set(zip(~self.site.is_munition, self.classes, strict=True)))]
+        ordered = sorted(set(zip(~self.site.is_munition, self.classes, strict=True)))
+        rows = dict.fromkeys(
+            [*(n for n in self.library.names if n in self.classes), *(n for _, n in ordered)]
+        )
         pairs = list(zip(self.classes, calls, strict=True))
-        return {"class": rows} | {call: [pairs.count((row, call)) for row in rows] for call in headings}
+        return {"class": list(rows)} | {call: [pairs.count((row, call)) for row in rows] for call in headings}
 
     def figures(self, name: str = "") -> dict[str, Any]:
         """One classifier's scores. Those of the curve are NaN if the site lacks a class."""
@@ -162,7 +166,9 @@ class RoundTripResult(Result):
             },
         }
         for name in self.dig_lists:
-            suffix = "" if name == self.first else f"_{name}"
+            suffix = "" if name == self.first else "_" + re.sub(r"\W+", "_", name).strip("_")
+            while f"dig_list{suffix}" in tables:
+                suffix += "_"
             tables[f"dig_list{suffix}"], tables[f"confusion{suffix}"] = (
                 self.dig_columns(name),
                 self.confusion(name),

@@ -93,8 +93,8 @@ def test_a_comparison_ranks_by_clutter_dug(tmp_path):
     measure = em.ClutterDug(EASY.replace(munitions=["81mm"]), 8, None, [constant, "likelihood"], 0)
     result = em.ComparisonStudy(["metalmapper", "mpv"], measure=measure).run(1)
     scores = {standing.name: standing.score for standing in result.ranking}
-    assert list(scores.items())[2:] == [("metalmapper, constant", 100), ("mpv, constant", 100)]
-    assert scores["metalmapper, likelihood"] == 0
+    assert list(scores.items())[2:] == [("metalmapper / constant", 100), ("mpv / constant", 100)]
+    assert scores["metalmapper / likelihood"] == 0
     assert len(result.scenes["mpv"].sites) == 9
     assert "same 8 simulated anomalies" in result.save(tmp_path).read_text()
 
@@ -105,8 +105,8 @@ def test_a_method_that_refuses_is_not_ranked():
 
     measure = em.ClutterDug(EASY.replace(munitions=["81mm"]), 8, ["default", refusing], training=0)
     first, last = em.ComparisonStudy([ARRAY], measure=measure).run(1).ranking
-    assert (first.name, first.score) == ("metalmapper, default", 0)
-    assert (last.name, last.reason) == ("metalmapper, refusing", "too few channels")
+    assert (first.name, first.score) == ("metalmapper / default", 0)
+    assert (last.name, last.reason) == ("metalmapper / refusing", "too few channels")
 
 
 def invert_command(*arguments):

@@ -9,9 +9,10 @@ from emilab.classification.classify import DigList
 from emilab.render.page import Page, Picture, Section, Table, page_of
 from emilab.render.polarizability_plots import Curves, polarizability_figure
 from emilab.render.round_trip_plots import feature_figure, roc_figure, site_view
+from emilab.sensors.sampling import TimeGates
 from emilab.study.round_trip_result import FLAG_SPACING, RoundTripResult
 
-_WORST, _LISTED = 6, 25
+_WORST, _LISTED, _BINS = 6, 25, 14
 
 
 @page_of.register
@@ -122,7 +123,7 @@ def _worst(result: RoundTripResult) -> list[Picture | Table]:
         )
         for rank, body, fit, index in zip(ranks, bodies, fits, digs.indices[worst], strict=True)
     ]
-    columns = {
+    columns: dict[str, Any] = {
         "Rank": ranks,
         "Anomaly": worst,
         "Class": [body.name for body in bodies],
@@ -136,4 +137,23 @@ def _worst(result: RoundTripResult) -> list[Picture | Table]:
     caption = (
         f"The munitions that {result.first} reaches last: the fitted object that it scored, and the truth."
     )
+    if isinstance(sampling, TimeGates) and len(sampling) > 2 * _BINS:
+        curves, sampling = _binned(curves, sampling)
+        caption += (
+            f" Both are averaged into {_BINS} bins of gates, whose bands take the gates as independent."
+        )
     return [Picture("worst-munitions", polarizability_figure(curves, sampling), caption), Table(columns)]
+
+
+def _binned(curves: list[Curves], gates: TimeGates) -> tuple[list[Curves], TimeGates]:
+    """Means over neighbouring gates, since the worst munitions are lost in the noise of any one."""
+    weights = np.zeros((len(gates), _BINS))
+    for index, group in enumerate(np.array_split(np.argsort(gates.values), _BINS)):
+        weights[group, index] = 1 / len(group)
+    binned = []
+    for title, fitted, true in curves:
+        if fitted is not None:
+            sigma = np.sqrt(np.minimum(fitted.principal_sigma, 1e100) ** 2 @ weights**2)
+            fitted = fitted.replace(principal=fitted.principal @ weights, principal_sigma=sigma)
+        binned.append(Curves(title, fitted, None if true is None else true @ weights))
+    return binned, TimeGates(gates.values @ weights)
