@@ -10,6 +10,7 @@ from .classification.decay import Decay as Decay
 from .classification.discovery import discover as discover
 from .classification.features import features as features
 from .classification.library import Library as Library
+from .classification.likelihood import Likelihood as Likelihood
 from .classification.mixture import Mixture as Mixture
 from .classification.roc import roc as roc
 from .classification.size_shape import SizeShape as SizeShape

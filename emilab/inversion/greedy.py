@@ -136,10 +136,23 @@ class Search:
         trial = self.best[trial.size]
         while trial.size > least:
             fewer = self._drop(trial, forced=trial.size > most)
-            if trial.size <= most and self.evidence.pays(fewer, trial):
+            if trial.size <= most and (self.evidence.pays(fewer, trial) or self._needed(trial)):
                 break
             trial = fewer
         return trial
+
+    def _needed(self, trial: Trial) -> bool:
+        """Whether a trial reaches the noise and one dipole fewer is far above it. With few rows the gain,
+        judged against a residual that is another object, can fall short of the price."""
+        fewer = self.best[trial.size - 1]
+        return self.evidence.at_noise(trial) and fewer.cost - trial.cost > 3 * self.evidence.price
+
+    def one_more(self, positions: Floats) -> tuple[Trial, Trial]:
+        """The best trial near `positions`, and the best with one more dipole."""
+        trial = self.objective.descend(positions, tolerance=_TOLERANCE)
+        starts = self._starts(trial, self.scanner.gains(trial))
+        grown = [self.objective.descend(start, tolerance=_TOLERANCE, steps=20) for start in starts]
+        return trial, min(grown, key=lambda own: own.cost)
 
     def _drop(self, trial: Trial, *, forced: bool) -> Trial:
         """The best trial with one object fewer."""
