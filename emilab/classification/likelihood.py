@@ -49,7 +49,7 @@ _ANY_CLUTTER = [
 ]
 _LIKE_SCRAP = [(0.7, _Spread(0.2, 0.35, 0.3, 0.15, 0.25, 0.12, 0.5))]
 _PIECES, _SCRAP_SIZES, _SCRAP_SEED, _EARLIEST_SCRAP = 60, (0.03, 0.45), 271828, 4e-5
-#: The log odds of a hidden object that gains what noise would, and their rise for each standard deviation more.
+#: The log odds of a hidden object that gains only what noise would, and their rise per standard deviation.
 _HIDDEN, _SLOPE = -4.0, 0.8
 #: The chance that a munition is seen poorly, as beside an unresolved neighbour, and how poorly.
 _DISTORTED = [
@@ -67,6 +67,9 @@ class Likelihood(Classifier, kind="likelihood"):
     fractions. The gates are summed into `bins`. Clutter is anything loosely like the library and,
     if `scrap`, also like the catalogue's scrap.
     """
+
+    #: Odds of 1 to 20: a munition that is barely seen still scores near 0.
+    stop = -3.0
 
     def __init__(
         self,
@@ -154,7 +157,7 @@ def _scrap(sampling: TimeGates) -> "_Hypotheses":
 
 
 class _Hypotheses:
-    """Objects with these `principal` curves, with their axes in every distinct order, under weighted spreads."""
+    """Objects with these `principal` curves, in every distinct order of axes, under weighted spreads."""
 
     def __init__(
         self,

@@ -37,10 +37,14 @@ class Search:
         trial = self._shrink(self._grow(self.best[0], least, room), least, most)
         for _ in range(_RESTARTS):
             # With few rows, wrong minima abound, and enough dipoles fit anything.
-            crowded = trial.size * (10 if self.evidence.at_noise(trial) else 25) > rows
-            if trial.size < 2 or not crowded or any(map(self._stalled, self.best)):
+            quiet = self.evidence.at_noise(trial)
+            # A search that explained too little to keep may have gone astray too.
+            astray = not quiet and trial.cost > 0.2 * self.best[0].cost and rows < 150
+            source = self.best[max(self.best)] if astray else trial
+            crowded = astray or trial.size * (10 if quiet else 25) > rows
+            if source.size < 2 or not crowded or any(map(self._stalled, self.best)):
                 break
-            other = self._shrink(self._grow(self._shaken(trial), least, room), least, most)
+            other = self._shrink(self._grow(self._shaken(source), least, room), least, most)
             trial = min(trial, other, key=self.evidence.merit)
         return trial
 
