@@ -69,7 +69,8 @@ def inversion(scenes=3):
             )
         ours, relative, theirs, *right = totals
         print(
-            f"invert, {count} objects: {theirs / ours:.0f} times faster ({1e3 * ours / scenes:.1f} ms against "
+            f"invert, {count} objects: {theirs / ours:.0f} times faster "
+            f"({1e3 * ours / scenes:.1f} ms against "
             f"{theirs / scenes:.1f} s); {relative / ours:.1f} times slower with 2% relative noise. "
             "Right in {:.0f}, {:.0f} and (the baseline) {:.0f}".format(*right)
             + f" of {scenes} scenes",
@@ -107,7 +108,8 @@ def layouts():
         )
         ours /= len(points)
         print(
-            f"layout objective, {name}, {objects}: {theirs / ours:.0f} times faster ({1e6 * ours:.0f} µs), differing by {abs(scores[0] / expected - 1):.0e}"
+            f"layout objective, {name}, {objects}: {theirs / ours:.0f} times faster "
+            f"({1e6 * ours:.0f} µs), differing by {abs(scores[0] / expected - 1):.0e}"
         )
 
 
@@ -134,7 +136,8 @@ def fields():
             np.linalg.norm(field - expected, axis=1) / np.linalg.norm(expected, axis=1), 99.9
         )
         print(
-            f"field of a {type(coil).__name__}: {min(first, second) / ours:.0f} times faster ({1e3 * ours:.1f} ms), differing by {error:.0e}"
+            f"field of a {type(coil).__name__}: {min(first, second) / ours:.0f} times faster "
+            f"({1e3 * ours:.1f} ms), differing by {error:.0e}"
         )
 
 
@@ -148,7 +151,8 @@ def measure():
     fresh = timed(lambda: scene.replace().measure(random), repeats=101)[0]
     spread = np.std((sounding.data - scene.predict()) / sounding.sigma)
     print(
-        f"measure: {again / theirs:.2f} times as long as drawing the numbers, {fresh / theirs:.2f} for a new scene; noise {spread:.3f} sigma"
+        f"measure: {again / theirs:.2f} times as long as drawing the numbers, "
+        f"{fresh / theirs:.2f} for a new scene; noise {spread:.3f} sigma"
     )
 
 
@@ -159,7 +163,8 @@ def workers():
     study.replace(trials=2).run(1)
     (one, first), (two, second) = (timed(study.run, count) for count in (1, 2))
     print(
-        f"Monte Carlo: {one / two:.2f} times faster on two workers ({one:.0f} s on one); same result: {first.summary() == second.summary()}"
+        f"Monte Carlo: {one / two:.2f} times faster on two workers ({one:.0f} s on one); "
+        f"same result: {first.summary() == second.summary()}"
     )
 
 
@@ -225,9 +230,7 @@ def start():
         ("import emilab", ("-c", "import emilab")),
         ("emilab --help", ("-m", "emilab", "--help")),
     ):
-        print(
-            f"{name}: {timed(run, *arguments, repeats=5)[0] / peer:.2f} times as long as importing NumPy and Numba"
-        )
+        print(f"{name}: {timed(run, *arguments, repeats=5)[0] / peer:.2f} times as long as NumPy and Numba")
     job = "import emilab; emilab.load_scenario('test-stand').run()"
     with tempfile.TemporaryDirectory() as folder:
         for name in ("first", "second"):

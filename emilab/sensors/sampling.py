@@ -81,7 +81,7 @@ class TimeGates(Sampling, kind="time_gates"):
 
     @cached_property
     def shortest_time(self) -> float:
-        """The time from turn-off to the first gate; for one at t = 0, a small part of its width or the ramp."""
+        """The time to the first gate; for one at t = 0, a small part of its width or of the ramp."""
         starts, ends = self.edges
         ramp = 0.0
         if self.waveform is not None:

@@ -87,7 +87,9 @@ def test_the_callers_arrays_are_copied(model):
 @each_model
 @pytest.mark.parametrize("junk", [np.nan, np.inf, [None], [[1], [1, 2]], {"a": 1}, True])
 def test_junk_in_any_argument_is_refused_by_name(model, junk):
-    for name in model.arguments():
+    for name, value in model.arguments().items():
+        if junk is True and isinstance(value, bool):
+            continue
         with pytest.raises(em.InputError, match=name):
             model.replace(**{name: junk})
 

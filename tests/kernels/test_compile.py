@@ -10,6 +10,8 @@ import pytest
 
 import emilab
 
+NOTICE = "emilab: compiling its kernels, once; this takes under a minute.\n"
+
 
 @pytest.fixture
 def install(tmp_path):
@@ -27,7 +29,7 @@ def run(install, code, **variables):
         capture_output=True,
         text=True,
     )
-    assert (result.returncode, result.stderr) == (0, "")
+    assert (result.returncode, result.stderr.removeprefix(NOTICE)) == (0, "")
     return result.stdout.strip()
 
 
