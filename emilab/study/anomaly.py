@@ -66,8 +66,10 @@ def fit_anomaly(
     widened = []
     for index, found in enumerate(fit.objects):
         spread = position_spread(sounding, fit.predicted, fit.positions, index, scale, width, random)
+        if len(fit.objects) > 1:  # that profile holds the others still, and the fit's own covariance does not
+            spread += scale * found.position_covariance
         if scale >= WHITE:
             spread += model_spread(sounding, fit.predicted, width) ** 2 * np.eye(3)
-            spread += mirror_spread(sounding, found.position, width)
+        spread += mirror_spread(sounding, found.position, width)
         widened.append(found.replace(position_covariance=spread))
     return fit.replace(objects=widened)

@@ -72,18 +72,20 @@ def model_spread(sounding: Sounding, predicted: Values, width: float) -> float:
 
 
 def mirror_spread(sounding: Sounding, position: Floats, width: float) -> Floats:
-    """The second moment (3, 3) of an even chance that an object is on the other side of a lone track.
+    """The second moment (3, 3) of what a lone track leaves open: the object's side, and its offset.
 
-    Passes that wander by under a tenth of `width` tell the sides apart only through a perfect model.
+    Passes that wander by under a fifth of `width` tell these only through a perfect model. The other
+    side gets an even chance, and the offset is uncertain by a quarter of `width`.
     """
     sites = sounding.sites.positions[:, :2]
     offsets = sites - sites.mean(axis=0)
     variances, directions = np.linalg.eigh(offsets.T @ offsets / len(sites))
-    if variances[0] > (0.1 * width) ** 2 or sounding.array.channels > 1:
+    if variances[0] > (0.2 * width) ** 2 or sounding.array.channels > 1:
         return np.zeros((3, 3))
     across = directions[:, 0]
     jump = np.append(2 * across * ((position[:2] - sites.mean(axis=0)) @ across), 0)
-    return np.outer(jump, jump) / 2
+    offset = np.append(0.25 * width * across, 0)
+    return np.outer(jump, jump) / 2 + np.outer(offset, offset)
 
 
 def _profile(sounding: Sounding, predicted: Values, others: Floats) -> Callable[[Floats], Floats]:
