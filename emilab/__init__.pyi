@@ -1,3 +1,4 @@
+from . import testing as testing
 from .base.errors import InputError as InputError
 from .base.errors import InputWarning as InputWarning
 from .base.version import __version__ as __version__

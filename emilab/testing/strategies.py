@@ -3,16 +3,34 @@
 Coils stay within 0.6 m of z = 0 and `points` lie 0.8 m or more below it, so no point meets a wire.
 """
 
+from collections.abc import Iterable, Sequence
+from typing import Any
+
 import numpy as np
-from hypothesis import strategies as st
-from hypothesis.strategies import SearchStrategy
 from scipy.spatial.transform import Rotation
 
+from emilab.base import checks
+from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import CircularCoil, Coil, CompositeCoil, PointCoil, PolygonCoil, RectangularCoil
+from emilab.sensors.layouts import coil_cube, coil_grid
+from emilab.sensors.sampling import Frequencies, TimeGates
+from emilab.survey.scene import Scene
+from emilab.survey.sounding import Sounding
 from emilab.targets.decay import DecayLaw, Poles, PowerLaw, Tabulated
 from emilab.targets.materials import METALS
 from emilab.targets.sphere import Sphere
 from emilab.targets.target import Body, Dipole
+from emilab.testing import recipe
+
+try:
+    from hypothesis import reject
+    from hypothesis import strategies as st
+    from hypothesis.strategies import SearchStrategy
+except ImportError as error:
+    raise ModuleNotFoundError(
+        "emilab.testing's strategies need Hypothesis: pip install hypothesis, or emilab's extra 'test'",
+        name="hypothesis",
+    ) from error
 
 Vector = tuple[float, float, float]
 
@@ -103,3 +121,57 @@ def spheres(positions: SearchStrategy[Vector] | None = None) -> SearchStrategy[S
 def targets(positions: SearchStrategy[Vector] | None = None) -> SearchStrategy[Body]:
     """Single objects that serve time gates and frequencies."""
     return st.one_of(dipoles(positions), spheres(positions))
+
+
+def _grid_array(
+    shape: tuple[int, int], spacing: float, cubes: bool, timed: bool, height: float
+) -> SensorArray:
+    receiver = coil_cube(0.08, turns=100) if cubes else RectangularCoil(0.2, turns=20)
+    return SensorArray(
+        coil_grid(RectangularCoil(0.3, turns=20), shape, spacing),
+        coil_grid(receiver, shape, spacing),
+        TimeGates([1e-4, 3e-4, 1e-3, 3e-3]) if timed else Frequencies([100, 300, 1000, 3000]),
+        height=height,
+        noise_floor=1e-8 if timed else 1e-12,
+    )
+
+
+def arrays() -> SearchStrategy[SensorArray]:
+    """Grids of 2 x 2 to 3 x 3 loops, with flat or three-axis receivers and four gates or frequencies."""
+    side, flag = st.integers(2, 3), st.sampled_from([True, False])
+    return st.builds(
+        _grid_array, st.tuples(side, side), hundredths(0.3, 0.5), flag, flag, hundredths(0.1, 0.3)
+    )
+
+
+def scenes(
+    arrays: recipe.Arrays | SearchStrategy[SensorArray] = recipe.ARRAYS,
+    objects: int | Iterable[int] = (1, 2, 3),
+    vary: str | Iterable[str] = tuple(recipe.VARIATIONS),
+    resolution: float | None = 0.002,
+) -> SearchStrategy[Scene]:
+    """Scenes of dipoles whose positions the covariance resolves to `resolution` metres, rms.
+
+    `arrays` are presets' names, arrays or a strategy, and `objects` the counts to draw from. `vary` names
+    the ways in which a scene may depart from the array at its usual site. With `resolution=None`
+    scenes have the array's own noise, and may not be resolved at all.
+    """
+    instruments = (
+        arrays if isinstance(arrays, SearchStrategy) else st.sampled_from(recipe.checked_arrays(arrays))
+    )
+    counts, names = recipe.checked_counts(objects), recipe.checked_names("variation", vary, recipe.VARIATIONS)
+    limit = None if resolution is None else checks.positive("resolution", resolution)
+
+    @st.composite
+    def scene(draw: st.DrawFn) -> Scene:
+        def choose(_: str, options: Sequence[Any]) -> Any:
+            return options[draw(st.integers(0, len(options) - 1))]
+
+        return recipe.compose(choose, draw(instruments), choose("objects", counts), names, limit) or reject()
+
+    return scene()
+
+
+def soundings(of: SearchStrategy[Scene] | None = None) -> SearchStrategy[Sounding]:
+    """Noisy soundings `of` some scenes, by default `scenes()`. For the truth, measure a scene yourself."""
+    return st.builds(Scene.measure, scenes() if of is None else of, st.integers(0, 999))

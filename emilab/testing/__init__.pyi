@@ -1,0 +1,11 @@
+from . import strategies as strategies
+from .check import PROPERTIES as PROPERTIES
+from .check import check_inversion as check_inversion
+from .strategies import arrays as arrays
+from .strategies import coils as coils
+from .strategies import decay_laws as decay_laws
+from .strategies import dipoles as dipoles
+from .strategies import scenes as scenes
+from .strategies import soundings as soundings
+from .strategies import spheres as spheres
+from .strategies import targets as targets

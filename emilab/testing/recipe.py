@@ -1,0 +1,198 @@
+"""A test scene as a series of named choices among round values, each listed simplest first.
+
+Hypothesis makes the choices for `scenes`, and a seeded generator makes them for `check_inversion`.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from emilab.base import checks
+from emilab.base.arrays import Floats
+from emilab.base.errors import InputError, unknown_name
+from emilab.design.covariance import covariance
+from emilab.sensors.array import SensorArray
+from emilab.sensors.layouts import grid_points
+from emilab.sensors.sampling import TimeGates
+from emilab.survey.noise import Noise
+from emilab.survey.scene import Scene
+from emilab.survey.sites import Sites
+from emilab.targets.decay import Poles
+from emilab.targets.target import Dipole
+
+#: Given a choice's name and its options, returns one of them.
+Choose = Callable[[str, Sequence[Any]], Any]
+Arrays = str | SensorArray | Iterable[str | SensorArray]
+
+ARRAYS = ("temtads-2x2", "metalmapper", "temtads")
+MOST_OBJECTS = 6
+
+#: The ways in which a scene may depart from a preset at its usual site. The first option is no departure.
+VARIATIONS: dict[str, Sequence[Any]] = {
+    "height": (0, 0.05, 0.1, 0.2),
+    "rotation": (0, 90, 180, -90, 30, -135, 5),
+    "tilt": ((0, 0), (10, 0), (0, 10), (-10, 0), (0, -10), (5, -5), (-8, 6)),
+    "sites": (1, 2, 3),
+    "translation": (
+        (0, 0),
+        (1, 0),
+        (0, -1),
+        (-120.5, 340.25),
+        (500_000, 4_000_000),
+        (431_207.13, 5_411_862.71),
+        (712_345.67, 9_876_543.21),
+    ),
+    "channel_order": ("as listed", "reversed", "receiver-major", "shuffled"),
+    "pairs": (0, 7, 5, 4),
+    "scale": (1, 1e-3, 1e3, 1e-6, 1e6, 1e-9, 1e9),
+    "weights": (1, 1000, 10_000),
+}
+
+#: The least distance between objects across the ground, cm.
+_SEPARATION = 30
+#: Every object's SNR is at least this, and within this factor of the loudest one's.
+_LEAST_SNR, _CONTRAST = 50, 30
+#: A position error times the SNR, in metres, beyond which only an absurd SNR would resolve the scene.
+_WORST_GEOMETRY = 5
+_AXES = ((0, 0, 1), (1, 0, 0), (0, 1, 0), (1, 1, 0), (1, 0, 1), (0, -1, 1), (1, -2, 1), (-2, 1, 3))
+_SHAPES = ((1, 0.5, 0.25), (1, 0.4, 0.4), (0.4, 1, 1), (1, 1, 1))
+
+
+def checked_arrays(arrays: Arrays) -> list[SensorArray]:
+    """One or more arrays, from themselves or their presets' names."""
+    given = [arrays] if isinstance(arrays, str) or not isinstance(arrays, Iterable) else arrays
+    built = [SensorArray.preset(item) if isinstance(item, str) else item for item in given]
+    return list(checks.instances("arrays", built, SensorArray))
+
+
+def checked_counts(objects: int | Iterable[int]) -> list[int]:
+    """One or more numbers of objects, in rising order."""
+    given = objects if isinstance(objects, Iterable) else [objects]
+    counts = sorted({checks.count("objects", count, 0, MOST_OBJECTS) for count in given})
+    if not counts:
+        raise InputError("objects must hold at least one count")
+    return counts
+
+
+def checked_names(what: str, names: str | Iterable[str], known: Collection[str]) -> list[str]:
+    """The `names`, in the order of those `known`."""
+    given = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+    for name in given:
+        if not isinstance(name, str) or name not in known:
+            raise unknown_name(what, name, known)
+    return [name for name in known if name in given]
+
+
+def compose(
+    choose: Choose, array: SensorArray, count: int, vary: Collection[str], resolution: float | None
+) -> Scene | None:
+    """A scene of `count` dipoles, or None if these choices give none that is well resolved.
+
+    Its noise is set so that the covariance puts every position within `resolution` metres, rms.
+    With None the noise is the array's own, and nothing is promised.
+    """
+    picked = {
+        name: choose(name, options) if name in vary else options[0] for name, options in VARIATIONS.items()
+    }
+    array = _rewired(array, picked["channel_order"], picked["pairs"], picked["scale"])
+    heading = Rotation.from_euler("z", picked["rotation"], degrees=True)
+    origin = np.array([*picked["translation"], 0])
+    sites = _sites(array, picked, heading, origin)
+    objects, taken = [], np.empty((0, 2))
+    for index in range(count):
+        spot = _spot(choose, index, _reach(array, count), taken)
+        if spot is None:
+            return None
+        taken = np.vstack([taken, spot])
+        depth = choose(f"depth {index}", _outward(10, 40, 20))
+        position = np.round(origin + heading.apply([*spot, -depth]) / 100, 2) + 0.0
+        objects.append(_dipole(choose, index, array, position))
+
+    pattern: Any = 1.0
+    if picked["weights"] != 1:
+        noisy = (np.arange(len(sites))[:, None] + array.pairs[:, 1]) % 4 == 1
+        pattern = np.where(noisy, picked["weights"], 1.0)[..., None]
+    floor, exponent = (array.noise_floor or 1e-8) * picked["scale"], array.noise_exponent or None
+    scene = Scene(array, objects, sites, Noise(floor * pattern, exponent=exponent))
+    if resolution is None or not count:
+        return scene
+    predicted = covariance(scene)
+    if not predicted.resolved:
+        return None
+    errors, snr = np.linalg.norm(predicted.position_sigma, axis=-1), predicted.snr
+    if snr.max() > _CONTRAST * snr.min() or (errors * snr).max() > _WORST_GEOMETRY:
+        return None
+    # With no relative noise the errors are in proportion to the floor.
+    floor = _rounded_down(floor * min(resolution / errors.max(), snr.min() / _LEAST_SNR))
+    return scene.replace(noise=Noise(floor * pattern, exponent=exponent))
+
+
+def _rewired(array: SensorArray, order: str, dropped: int, gain: float) -> SensorArray:
+    """The array less one pair in `dropped`, its channels in that `order`, at `gain` times its current."""
+    pairs = array.pairs
+    if dropped:
+        pairs = pairs[np.arange(len(pairs)) % dropped != 1]
+    if order == "reversed":
+        pairs = pairs[::-1]
+    elif order == "receiver-major":
+        pairs = pairs[np.lexsort(pairs.T)]
+    elif order == "shuffled":
+        pairs = np.random.default_rng(0).permutation(pairs)
+    same = gain == 1 and np.array_equal(pairs, array.pairs)
+    return array if same else array.replace(pairs=pairs, current=array.current * gain)
+
+
+def _sites(array: SensorArray, picked: dict[str, Any], heading: Rotation, origin: Floats) -> Sites:
+    count = picked["sites"]
+    # Fewer than three coils of a kind cannot light, or see, all three axes from one place.
+    if min(len(array.transmitters), len(array.receivers)) < 3:
+        steps = grid_points((4 + count, 5), 0.25)
+    else:
+        steps = grid_points((count, 1), 0.3)
+    turns = [
+        heading * Rotation.from_euler("ZYX", (180 * (site % 2) * (count == 3), *picked["tilt"]), degrees=True)
+        for site in range(len(steps))
+    ]
+    dip = array.outline[:, 2].min() - turns[0].apply(array.outline.copy())[:, 2].min()
+    height = array.height + picked["height"] + max(np.round(dip, 2), 0)
+    positions = np.round(origin + heading.apply(steps) + (0, 0, height), 3) + 0.0
+    return Sites(positions, Rotation.concatenate(turns))
+
+
+def _reach(array: SensorArray, count: int) -> int:
+    """How far from the array's origin objects may lie along x and y, cm."""
+    span = max(abs(coil.center[:2]).max() for coil in array.receivers)
+    return int(max(30, 80 * span, 10 * count))
+
+
+def _outward(low: int, high: int, simplest: int = 0) -> list[int]:
+    return sorted(range(low, high + 1), key=lambda n: (abs(n - simplest), -n))
+
+
+def _spot(choose: Choose, index: int, reach: int, taken: Floats) -> tuple[int, int] | None:
+    """x and y in centimetres, clear of the spots `taken` (n, 2)."""
+    ticks = np.array(_outward(-reach, reach))
+    gaps = np.hypot(ticks[:, None, None] - taken[:, 0], ticks[:, None] - taken[:, 1])
+    free = (gaps >= _SEPARATION).all(axis=2)
+    if not free.any():
+        return None
+    row = choose(f"x {index}", np.flatnonzero(free.any(axis=1)).tolist())
+    return int(ticks[row]), choose(f"y {index}", ticks[free[row]].tolist())
+
+
+def _dipole(choose: Choose, index: int, array: SensorArray, position: Floats) -> Dipole:
+    middle = float(np.median(array.sampling.values))
+    timed = isinstance(array.sampling, TimeGates)
+    rate = _rounded_down((1 / middle if timed else 2 * np.pi * middle) if middle else 1000)
+    rate *= choose(f"rate {index}", (1, 0.5, 2))
+    size = choose(f"size {index}", (1e-4, 2e-4, 5e-5))
+    laws = [Poles([rate], [round(size * share, 9)]) for share in choose(f"shape {index}", _SHAPES)]
+    return Dipole(laws, position, choose(f"axis {index}", _AXES))
+
+
+def _rounded_down(value: float) -> float:
+    """To one significant digit."""
+    power = int(np.floor(np.log10(value)))
+    return float(f"{max(int(value / 10.0**power), 1)}e{power}")
