@@ -119,7 +119,7 @@ def _from_list(record: list[Any], options: list[Any], where: str) -> list[Any]:
         if len(fixed) != len(record):
             raise _error(where, f"must have {len(fixed)} entries, not {len(record)}")
         return [from_record(item, fixed[i], join(where, i)) for i, item in enumerate(record)]
-    wanted = Union[tuple(_item_options(options) or [Any])]  # noqa: UP007
+    wanted = _union(_item_options(options) or [Any])
     items = []
     for index, item in enumerate(record):
         if isinstance(item, Mapping) and (classes := _models(_options(wanted))):
@@ -149,7 +149,7 @@ def _check_plain(value: Any, options: list[Any], where: str) -> None:
 def _adapter(options: tuple[Any, ...]) -> Any:
     from pydantic import TypeAdapter
 
-    return TypeAdapter(Union[options])  # noqa: UP007
+    return TypeAdapter(_union(options))
 
 
 def _makers(classes: Sequence[type], listed: Sequence[type]) -> dict[str, Maker]:
@@ -175,6 +175,10 @@ def _alternatives(cls: type) -> list[str]:
         and not name.startswith("_")
         and inspect.get_annotations(member.__func__).get("return") is Self
     ]
+
+
+def _union(options: Iterable[Any]) -> Any:
+    return Union[tuple(options)]  # noqa: UP007
 
 
 def _options(annotation: Any) -> list[Any]:

@@ -87,6 +87,13 @@ def count(name: str, value: Any, least: int = 1, most: int | None = None) -> int
     return int(value)
 
 
+def counts(name: str, values: Any, least: int = 1, most: int | None = None) -> tuple[int, ...]:
+    """A list of whole numbers, each from `least` to `most`."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of whole numbers, not {reprlib.repr(values)}")
+    return tuple(count(name, value, least, most) for value in values)
+
+
 def flag(name: str, value: Any) -> bool:
     """True or False, and nothing that merely looks so."""
     if not isinstance(value, bool | np.bool_):

@@ -58,7 +58,7 @@ class Model:
         return _rebuild, (type(self), self.arguments())
 
     @cached_property
-    def _key(self) -> Hashable:
+    def _key(self) -> tuple[type, Hashable]:
         return type(self), _hashable(self.arguments())
 
     @cached_property

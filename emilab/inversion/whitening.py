@@ -148,7 +148,7 @@ class Whitened:
         """Orthonormal mixtures (vectors, columns) of a band's columns, and each one's share of the energy."""
         whitened = self.scaled[band.columns] * band.weights
         present = self.scales[band.columns] > 0
-        count = np.count_nonzero(present)
+        count = int(np.count_nonzero(present))
         # Noise alone has no singular value far above the sum of the square roots of the dimensions.
         edge = (np.sqrt(np.count_nonzero(band.weights)) + np.sqrt(count) + 1.5) ** 2
         energy, vectors = _above(whitened, edge)

@@ -74,7 +74,7 @@ class _MeanOverObjects(Measure):
 
     def figure(self, profile: Profile) -> tuple[float, str]:
         """One object's figure, and the reason if it is NaN."""
-        raise NotImplementedError
+        raise TypeError("use ResolutionDepth or another subclass")
 
     def standings(self, contest: Contest, runner: Runner) -> list[Standing]:
         standings = []

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import partial
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
@@ -84,10 +83,7 @@ class DesignStudy(Study, kind="design"):
         )
         self.search = search
         self.restarts = checks.count("restarts", restarts, most=100_000)
-        listed = checks.instances("counts", () if counts is None else counts, Integral, allow_empty=True)  # type: ignore[type-abstract]
-        self.counts = (
-            None if counts is None else tuple(checks.count("counts", n, most=_MOST_SENSORS) for n in listed)
-        )
+        self.counts = None if counts is None else checks.counts("counts", counts, most=_MOST_SENSORS)
         if "positions" not in self.free and (self.receivers or self.counts):
             raise InputError('free must include "positions" when receivers or counts are given')
         self._search(self.receivers)

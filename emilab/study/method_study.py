@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -143,9 +142,9 @@ class MethodStudy(Study, kind="methods"):
         self.methods = tuple(checked_method(method) for method in listed)
         if not self.methods:
             raise InputError("methods must hold at least one method")
-        self.counts = tuple(
-            checks.count("counts", n, 1, MOST_OBJECTS) for n in checks.instances("counts", counts, Integral)
-        )  # type: ignore[type-abstract]
+        self.counts = checks.counts("counts", counts, 1, MOST_OBJECTS)
+        if not self.counts:
+            raise InputError("counts must not be empty")
         self.snr = checks.all_positive("snr", checks.series("snr", snr))
         self.trials = checks.count("trials", trials, most=1_000_000)
         self.count_given = checks.flag("count_given", count_given)
@@ -180,7 +179,8 @@ class MethodStudy(Study, kind="methods"):
 
     def _run(self, runner: Runner) -> MethodResult:
         shape = len(self.counts), len(self.snr), self.trials
-        outcomes, refusals = np.empty((len(self.methods), *shape, len(FIGURES))), {}
+        outcomes = np.empty((len(self.methods), *shape, len(FIGURES)))
+        refusals: dict[str, str] = {}
         labels = [method_of(method).label for method in self.methods]
         labels = [
             name if labels.count(name) == 1 else f"{name} {labels[: i + 1].count(name)}"

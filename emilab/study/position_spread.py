@@ -111,7 +111,7 @@ def _profile(sounding: Sounding, predicted: Values, others: Floats) -> Callable[
         return weighted / (np.linalg.norm(weighted, axis=(1, 2), keepdims=True) + np.finfo(float).tiny)
 
     # Levelling takes some of an anomaly's tails for background, so the zero of the data is an unknown too.
-    neighbours = columns(others).reshape(-1, len(data)) if len(others) else []
+    neighbours = columns(others).reshape(-1, len(data)) if len(others) else np.empty((0, len(data)))
     known = np.linalg.qr(np.array([row_weights, *neighbours]).T)[0]
     data = data - known @ (known.T @ data)
 

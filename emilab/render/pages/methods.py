@@ -1,5 +1,7 @@
 """The page of a ranking of inversion methods."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -15,14 +17,14 @@ _SCALES = (100, 1000, 100, 1)
 def methods_page(result: MethodResult) -> Page:
     pooled = result.outcomes.reshape(len(result.labels), -1, len(_AXES))[result.ranking] * _SCALES
     tried = [own[~np.isnan(own[:, 0])] for own in pooled]
-    columns = {
+    columns: dict[str, Any] = {
         "Method": [result.labels[index] for index in result.ranking],
         "Trials taken": list(map(len, tried)),
     }
     for figure, heading in enumerate(_AXES):
         average = np.median if figure else np.mean
         values = [average(own[:, figure]) if len(own) else np.nan for own in tried]
-        columns[heading] = [value if np.isfinite(value) else None for value in values]  # type: ignore[misc]
+        columns[heading] = [value if np.isfinite(value) else None for value in values]
     caption = "Medians of the worst object's errors, with 95% intervals. methods.csv has every cell."
     sections = [
         Section("Ranking", [Table(columns, "Over all cells that each method took.")]),

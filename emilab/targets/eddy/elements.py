@@ -6,7 +6,7 @@ import numpy as np
 import skfem
 from scipy import sparse
 
-from emilab.base.arrays import Floats, Ints
+from emilab.base.arrays import Floats, Ints, Values
 from emilab.targets.eddy.mesh import Mesh
 from emilab.targets.eddy.triangulation import FAR
 
@@ -46,7 +46,7 @@ class Elements:
         self.permeability = np.append(section.permeabilities, 1)[mesh.regions, None]
 
     @cached_property
-    def edge_functions(self) -> tuple[Floats, Floats, Ints, Ints]:
+    def edge_functions(self) -> tuple[Floats, Floats, Ints, Values, Ints]:
         """In the metal: values, curls and dofs, and the dofs that have no part along its surface."""
         basis = skfem.Basis(self._straight, skfem.ElementTriN3(), elements=self.metal, **self._rule)
         value = _covariant(
@@ -65,7 +65,7 @@ class Elements:
         )
 
 
-def _covariant(inverse: Floats, vectors: Floats) -> Floats:
+def _covariant(inverse: Values, vectors: Floats) -> Floats:
     return np.array([sum(inverse[:, None, :, j, i] * vectors[j] for j in range(2)) for i in range(2)])
 
 

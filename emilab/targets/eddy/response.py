@@ -71,7 +71,7 @@ def full_ports(section: Section, level: int, position: Floats, axes: Floats, pro
         warnings.warn(message, InputWarning, stacklevel=2)
     beyond = np.cumsum(shares[::-1], axis=0)[::-1].max(axis=1)
     weights, static, rates, couplings = _orders(
-        section, level, max(2, np.count_nonzero(beyond > _NEGLIGIBLE)), azimuths
+        section, level, max(2, int(np.count_nonzero(beyond > _NEGLIGIBLE))), azimuths
     )
     return Ports(
         points, axes @ weights, static * section.size**3, rates / section.time, couplings * section.size**1.5
