@@ -61,6 +61,10 @@ from .sensors.sampling import TimeGates as TimeGates
 from .sensors.waveform import Waveform as Waveform
 from .study.comparison_clutter import ClutterDug as ClutterDug
 from .study.comparison_study import ComparisonStudy as ComparisonStudy
+from .study.dataset_file import Dataset as Dataset
+from .study.dataset_file import blind_copy as blind_copy
+from .study.dataset_file import open_dataset as open_dataset
+from .study.dataset_study import DatasetStudy as DatasetStudy
 from .study.design_study import DesignStudy as DesignStudy
 from .study.field_survey import invert_survey as invert_survey
 from .study.method_study import MethodStudy as MethodStudy
@@ -72,6 +76,7 @@ from .study.round_trip import RoundTripStudy as RoundTripStudy
 from .study.scenario import load_array as load_array
 from .study.scenario import load_scenario as load_scenario
 from .study.scenario_text import save_toml as save_toml
+from .study.scoring import score_answers as score_answers
 from .study.sounding_study import SoundingStudy as SoundingStudy
 from .study.study import Study as Study
 from .survey.background import background_statistics as background_statistics

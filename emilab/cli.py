@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from emilab.base.errors import InputError, InputWarning
 from emilab.base.version import __version__
+from emilab.cli_datasets import blind, score
 
 if TYPE_CHECKING:
     from emilab.study.result import Result
@@ -49,12 +50,15 @@ def run(
     out: Out = None,
     overrides: Overrides = None,
     workers: Workers = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Remove another scenario's data set or unfinished run from DIR.")
+    ] = False,
 ) -> None:
-    """Run a scenario and write its report."""
+    """Run a scenario and write its report. A long study that was stopped goes on."""
     study, folder = _load(scenario, overrides), _folder(out, scenario)
     with _progress("Running"), _naming(scenario):
-        result = study.run(workers)
-    _deliver(result, folder)
+        result = study.run(workers, folder=folder, overwrite=overwrite)
+    _announce(result, folder / "report.html")
 
 
 @app.command()
@@ -203,6 +207,10 @@ def catalogue(
         print(f"  {name:{max(map(len, entries))}}  {entry.description}")
 
 
+app.command()(score)
+app.command()(blind)
+
+
 def _load(scenario: str, overrides: list[str] | None) -> "Study":
     from emilab.study.scenario import load_scenario
     from emilab.study.scenario_text import parse_override
@@ -239,6 +247,10 @@ def _folder(out: Path | None, source: str | Path) -> Path:
 def _deliver(result: "Result", folder: Path) -> None:
     with _progress("Writing the report"):
         report = result.save(folder)
+    _announce(result, report)
+
+
+def _announce(result: "Result", report: Path) -> None:
     print(result.headline())
     print(f"Report: {report.resolve()}")
 

@@ -14,11 +14,12 @@ from emilab.base.errors import InputError
 from emilab.base.records import join
 from emilab.inversion.invert import MOST_OBJECTS
 from emilab.inversion.method import MethodLike, checked_method
+from emilab.study.journal import Journal
 from emilab.study.monte_carlo_result import MonteCarloResult, Outcome, settings_text
 from emilab.study.monte_carlo_trial import Case, run_trial
 from emilab.study.runner import Runner
 from emilab.study.scenario_text import plain
-from emilab.study.study import Study
+from emilab.study.study import ResumableStudy
 from emilab.survey.scene import Scene
 
 _MOST_CASES = 10_000
@@ -26,7 +27,7 @@ _MOST_CASES = 10_000
 _FIXED = ("title", "study.kind", "study.sweep", "study.confidence")
 
 
-class MonteCarloStudy(Study, kind="monte_carlo"):
+class MonteCarloStudy(ResumableStudy, kind="monte_carlo"):
     """Measure a `scene` `trials` times, and invert each sounding blind with `objects` and `method`.
 
     `sweep` gives the values of dotted scenario keys, as in `{"noise.relative": [0.01, 0.03]}`; every
@@ -76,11 +77,11 @@ class MonteCarloStudy(Study, kind="monte_carlo"):
             settings, study.scene, study.trials, study.objects, study.method, study.tolerance, study.seed
         )
 
-    def _run(self, runner: Runner) -> MonteCarloResult:
+    def _resume(self, runner: Runner, journal: Journal) -> MonteCarloResult:
         cases = self.cases()
         tasks = ((index, trial) for index, case in enumerate(cases) for trial in range(case.trials))
         total = sum(case.trials for case in cases)
-        trials = runner.map(partial(run_trial, cases), tasks, "Inverting", total=total)
+        trials = journal.map(runner, partial(run_trial, cases), tasks, "Inverting", total)
         try:
             outcomes = [Outcome.of(case, islice(trials, case.trials), self.confidence) for case in cases]
         finally:

@@ -13,18 +13,19 @@ from emilab.classification.library import Library
 from emilab.inversion.invert import MOST_OBJECTS
 from emilab.inversion.method import MethodLike, checked_method
 from emilab.sensors.array import SensorArray
+from emilab.study.journal import Journal
 from emilab.study.resolution_profile import distinct
 from emilab.study.round_trip_result import RoundTripResult
 from emilab.study.round_trip_site import MAX_OBJECTS, SCORED, TRAINING, invert_site, library_of
 from emilab.study.runner import Runner, rng_for
-from emilab.study.study import Study
+from emilab.study.study import ResumableStudy
 from emilab.survey.population import Population
 from emilab.survey.sites import Sites, as_sites
 
 _CLASSIFYING = 2
 
 
-class RoundTripStudy(Study, kind="round_trip"):
+class RoundTripStudy(ResumableStudy, kind="round_trip"):
     """Draw `count` anomalies of a `population`, measure them with an `array`, invert, classify and score.
 
     The array and the population may be presets' names. `method` is by default `Default`, told of the
@@ -64,7 +65,7 @@ class RoundTripStudy(Study, kind="round_trip"):
     def things(self) -> list[Model]:
         return [self.population.draw(self.array, rng_for(self.seed, SCORED, 0), self.sites).scene]
 
-    def _run(self, runner: Runner) -> RoundTripResult:
+    def _resume(self, runner: Runner, journal: Journal) -> RoundTripResult:
         sampling = self.array.sampling
         library = (
             library_of(self.population, sampling)
@@ -82,6 +83,7 @@ class RoundTripStudy(Study, kind="round_trip"):
                 seed=self.seed,
                 stream=stream,
                 runner=runner,
+                journal=journal,
             )
             for stream, count in ((SCORED, self.count), (TRAINING, self.training))
         )

@@ -21,6 +21,7 @@ from emilab.inversion.method import Method, MethodLike, method_of
 from emilab.sensors.array import SensorArray
 from emilab.sensors.sampling import Sampling
 from emilab.storage.atomic import PathLike
+from emilab.study.journal import Journal
 from emilab.study.runner import Runner, rng_for
 from emilab.survey.population import Anomaly, Population, cued_sites
 from emilab.survey.sites import Sites
@@ -81,6 +82,7 @@ def invert_site(
     seed: int = 0,
     stream: int = SCORED,
     runner: Runner | None = None,
+    journal: Journal | None = None,
 ) -> InvertedSite:
     """Draw, measure and invert `count` anomalies. Anomaly i depends on `seed`, `stream` and i alone.
 
@@ -91,7 +93,8 @@ def invert_site(
     task = partial(_blind_fit, draw, method_for(population, sites, method), max_objects, seed, stream)
     indices, spool = range(checks.count("count", count, 0)), _Spool(array)
     label = "Inverting for training" if stream == TRAINING else "Inverting"
-    fits: list[Fit] = [_SpooledFit(fit, spool) for fit in (runner or Runner()).map(task, indices, label)]
+    answers = (journal or Journal()).map(runner or Runner(), task, indices, label, len(indices))
+    fits: list[Fit] = [_SpooledFit(fit, spool) for fit in answers]
     # Drawing again is quicker than sending the truth back, and these scenes hold no data.
     return InvertedSite([draw(rng_for(seed, stream, index)) for index in indices], fits)
 

@@ -3,6 +3,7 @@
 import copy
 import re
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
@@ -10,6 +11,8 @@ from threadpoolctl import threadpool_limits
 from emilab.base import checks
 from emilab.base.model import Model
 from emilab.sensors.array import SensorArray
+from emilab.storage.atomic import PathLike
+from emilab.study.journal import Journal, fingerprint, journal_in
 from emilab.study.result import Result, provenance_of
 from emilab.study.runner import Runner
 from emilab.study.scenario_text import tables_of, with_overrides
@@ -33,10 +36,26 @@ class Study(Model):
         self.seed = checks.count("seed", seed, 0)
         self.title = checks.instance("title", title, str)
 
-    def run(self, workers: int | None = None) -> Result:
-        """Do the work, on at most `workers` processes. The result does not depend on their number."""
-        with Runner(workers) as runner, threadpool_limits(1):
-            return self._run(runner)
+    def run(
+        self, workers: int | None = None, *, folder: PathLike | None = None, overwrite: bool = False
+    ) -> Result:
+        """Do the work, on at most `workers` processes. The result does not depend on their number.
+
+        With a `folder` the result is saved there, and a `ResumableStudy` that was stopped goes on. Another
+        scenario's data set or unfinished work in that folder is refused or, with `overwrite`, removed.
+        """
+        with ExitStack() as held:
+            journal, overwrite = Journal(), checks.flag("overwrite", overwrite)
+            if folder is not None:
+                journal = held.enter_context(journal_in(folder, fingerprint(self), overwrite))
+            with Runner(workers) as runner, threadpool_limits(1):
+                result = self._resume(runner, journal)
+            if folder is not None:
+                result.save(folder)
+        return result
+
+    def _resume(self, runner: Runner, journal: Journal) -> Result:
+        return self._run(runner)
 
     def _run(self, runner: Runner) -> Result:
         raise TypeError("Study is a base class: use SoundingStudy or another subclass")
@@ -73,3 +92,13 @@ class Study(Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return *super().__reduce__(), {"_source": self._source} if hasattr(self, "_source") else None
+
+
+class ResumableStudy(Study):
+    """A study of many tasks. A subclass writes `_resume`, and runs its tasks through `Journal.map`."""
+
+    def _run(self, runner: Runner) -> Result:
+        return self._resume(runner, Journal())
+
+    def _resume(self, runner: Runner, journal: Journal) -> Result:
+        raise TypeError("ResumableStudy is a base class: use DatasetStudy or another subclass")

@@ -1,0 +1,109 @@
+"""A data set's card, and the page of a score."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from emilab.render.page import Page, Picture, Section, Table, page_of
+from emilab.render.style import MUTED, SERIES, gate_axis, panels, plain
+from emilab.study.dataset_result import DEPTH_BIN, DatasetResult
+from emilab.study.scoring import Score
+
+_MARKS = {
+    "samples": "Samples",
+    "count_correct": "Right count",
+    "objects": "Objects",
+    "found": "Found",
+    "spurious": "Spurious",
+    "position_error_median": "Median error (m)",
+    "position_error_90": "90th percentile (m)",
+    "polarizability_error_median": "Median polarizability error",
+}
+_SIMULATED = (
+    "The soundings are simulated, from assumed site statistics and generic munitions. Scrap answers as a "
+    "dipole, and so do munitions unless their tier asks for the full response: a dipole solver then meets "
+    "the model that made its data."
+)
+
+
+@page_of.register
+def dataset_page(result: DatasetResult) -> Page:
+    figures = result.summary()
+    tiers, classes = (
+        {name[:1].upper() + name[1:]: values for name, values in table.items()}
+        for table in result.tables().values()
+    )
+    with result.open() as dataset:
+        columns, array = dataset.columns, dataset.array
+        layout = {
+            "Dataset": [f"/{name}" for name in columns],
+            "Shape": [" by ".join(map(str, column.shape)) for column in columns.values()],
+            "Type": ["text" if c.dtype.kind == "S" else c.dtype.name for c in columns.values()],
+            "Units": [column.attrs.get("units", "") for column in columns.values()],
+        }
+    caption = "Left, the depths of all objects. Right, the strongest channel of each tier's first sample."
+    reading = (
+        "Read it with h5py, or with emilab.open_dataset. It also holds the instrument in /array and its gates "
+        "in /gates. The rows of an absent second object are NaN."
+    )
+    sections = [
+        Section("Tiers and splits", [Table(tiers, "Samples."), Picture("tiers", _tiers(result), caption)]),
+        Section("Classes", [Table(classes, "Objects by class and tier, neighbours included.")]),
+        Section("The file", [reading, Table(layout)]),
+    ]
+    facts = {"Soundings": f"{figures['count']:,}", "Size": f"{figures['bytes'] / 1e6:,.1f} MB"}
+    secret = (
+        "For a blind test hand out only the copy that `emilab blind` makes, of a run with a long secret seed. "
+        "This card gives the seed, from which the truth can be made again."
+    )
+    facts |= {"Array": array.name} if array.name else {}
+    return Page(result.title, result.headline(), sections, facts, [_SIMULATED, secret])
+
+
+@page_of.register
+def score_page(result: Score) -> Page:
+    rows = [("All", result.figures()), *result.summary()["tiers"].items()]
+    marks = {"Tier": [name for name, _ in rows]} | {
+        heading: [row[key] for _, row in rows] for key, heading in _MARKS.items()
+    }
+    formats = {"Right count": ".1%", "Median polarizability error": ".1%"}
+    table = Table(marks, "Errors are those of the objects that were found.", formats)
+    caption = "The dotted line marks the tolerance. An object with no answer never counts as within reach."
+    sections = [Section("Marks", [table, Picture("marks", _marks(result), caption)])]
+    return Page(result.title, result.headline(), sections, notes=[*result.notes, _SIMULATED])
+
+
+def _tiers(result: DatasetResult) -> Figure:
+    figure, ((depths, decays),) = panels(1, 2, 3.6)
+    census = result.census
+    bins = np.arange(max(step for _, step in census.depths) + 2)
+    with result.open() as dataset:
+        gates, order = gate_axis(decays, dataset.array.sampling)
+        for index, (tier, sample) in enumerate(sorted(census.firsts.items())):
+            color, sounding = SERIES[index % len(SERIES)], dataset.sounding(sample)
+            counts = [census.depths[tier, step] for step in bins[:-1]]
+            depths.stairs(counts, DEPTH_BIN * bins, color=color, label=plain(tier), lw=1.5)
+            data, sigma = (abs(v).reshape(-1, v.shape[-1]) for v in (sounding.data, sounding.sigma))
+            channel = np.nansum(data, axis=1).argmax()
+            decays.plot(gates, data[channel, order], color=color)
+            decays.plot(gates, sigma[channel, order], color=color, ls=":")
+        unit = dataset.columns["data"].attrs["units"]
+    decays.set(yscale="log", ylabel=f"Magnitude, and sigma dotted ({unit})")
+    depths.set(xlabel="Depth (m)", ylabel="Objects")
+    depths.legend()
+    return figure
+
+
+def _marks(result: Score) -> Figure:
+    figure, (row,) = panels(1, 1 + (result.roc is not None), 3.6)
+    for index, tier in enumerate(np.unique(result.objects["tier"])):
+        errors = np.sort(result.objects["position_error"][result.objects["tier"] == tier])
+        reach = np.geomspace(1e-4, max(1, 2 * result.tolerance), 400)
+        within = 100 * np.searchsorted(errors, reach, side="right") / len(errors)
+        row[0].plot(reach, within, color=SERIES[index % len(SERIES)], label=plain(tier))
+    row[0].axvline(result.tolerance, color=MUTED, ls=":")
+    row[0].set(xscale="log", xlabel="Position error (m)", ylabel="Objects within it (%)", ylim=(0, 103))
+    row[0].legend()
+    if result.roc is not None:
+        row[1].plot(100 * result.roc.false_positive_rate, 100 * result.roc.true_positive_rate)
+        row[1].set(xlabel="Clutter dug (%)", ylabel="Munitions found (%)", xlim=(-2, 100), ylim=(0, 103))
+    return figure
