@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from emilab.base.errors import InputError, InputWarning
 from emilab.base.version import __version__
-from emilab.cli_datasets import blind, score
+from emilab.study.dataset_commands import blind, score
 
 if TYPE_CHECKING:
     from emilab.study.result import Result

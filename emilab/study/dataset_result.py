@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from emilab.base.errors import InputError
 from emilab.storage.atomic import PathLike, as_path, atomic_path
 from emilab.study.dataset_file import SPLITS, Dataset, fingerprint_in, open_dataset

@@ -42,7 +42,7 @@ def dataset_page(result: DatasetResult) -> Page:
         }
     caption = "Left, the depths of all objects. Right, the strongest channel of each tier's first sample."
     reading = (
-        "Read it with h5py, or with emilab.open_dataset. It also holds the instrument in /array and its gates "
+        "Read it with h5py or emilab.open_dataset. It also holds the instrument in /array and its gates "
         "in /gates. The rows of an absent second object are NaN."
     )
     sections = [
@@ -52,7 +52,7 @@ def dataset_page(result: DatasetResult) -> Page:
     ]
     facts = {"Soundings": f"{figures['count']:,}", "Size": f"{figures['bytes'] / 1e6:,.1f} MB"}
     secret = (
-        "For a blind test hand out only the copy that `emilab blind` makes, of a run with a long secret seed. "
+        "For a blind test give only the copy that `emilab blind` makes, of a run with a long secret seed. "
         "This card gives the seed, from which the truth can be made again."
     )
     facts |= {"Array": array.name} if array.name else {}
