@@ -13,14 +13,20 @@ SCOPES = {
     "gauss_newton": {},
     "residual_fit": {},
     "onvms": {"arrays": "temtads"},
-    # MUSIC says that its covariances are those of least squares, and understate its errors.
-    "music": {"arrays": "temtads", "skip": "uncertainty"},
-    # The dispersion places one object from a few gates and coils, and widens its uncertainties on purpose.
+    # MUSIC falls short of least squares, more so with gaps, and says that its covariances are too small.
+    "music": {
+        "method": em.Music(resolution=0),
+        "arrays": "temtads",
+        "resolution": 0.0002,
+        "skip": ["pairs", "uncertainty"],
+    },
+    # The dispersion places one object from a few gates and coils, needs all of their pairs,
+    # and widens its uncertainties on purpose.
     "dispersion": {
         "arrays": ["temtads-2x2", "metalmapper"],
         "objects": [0, 1],
         "resolution": 0.0002,
-        "skip": "uncertainty",
+        "skip": ["pairs", "uncertainty"],
     },
 }
 

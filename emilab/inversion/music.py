@@ -11,6 +11,7 @@ from emilab.inversion.finish import at_positions
 from emilab.inversion.fit import Fit
 from emilab.inversion.method import Method
 from emilab.inversion.onvms_evolution import evolve
+from emilab.inversion.onvms_surplus import without_surplus
 from emilab.inversion.problem import Problem, orthonormal
 from emilab.inversion.region import trial_grid
 from emilab.survey.geometry import Geometry, place
@@ -63,6 +64,8 @@ class Music(Method, kind="music"):
         found = np.empty((0, 3))
         for _ in range(count):
             found = np.vstack([found, _peak(Mismatch(views, found, count), points, problem, random)])
+        if objects is None:
+            found = without_surplus(problem.compressed, found)
         fit = at_positions(problem, found, self.label)
         note = "The position covariances are those of a least-squares fit, and understate MUSIC's."
         volume = self._volume(Mismatch(views, found[:0], count), found, problem) if self.resolution else {}

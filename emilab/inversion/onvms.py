@@ -11,6 +11,7 @@ from emilab.inversion.finish import at_positions
 from emilab.inversion.fit import Fit
 from emilab.inversion.method import Method
 from emilab.inversion.onvms_evolution import evolve
+from emilab.inversion.onvms_surplus import without_surplus
 from emilab.inversion.problem import Problem, Trial
 from emilab.inversion.region import trial_grid
 from emilab.kernels.dipoles import square
@@ -49,7 +50,7 @@ class Onvms(Method, kind="onvms"):
         self.threshold = eigenvalues.checked_threshold(threshold)
 
     def solve(self, problem: Problem, objects: int | None, most: int, random: np.random.Generator) -> Fit:
-        sounding, searched = problem.sounding, problem
+        sounding, searched, counted = problem.sounding, problem, objects is None
         if objects is None:
             try:
                 objects = min(eigenvalues.count_objects(sounding, self.threshold), most)
@@ -58,6 +59,8 @@ class Onvms(Method, kind="onvms"):
         if self.denoise:
             searched = Problem(eigenvalues.denoise(sounding, self.threshold), (problem.low, problem.high))
         positions = self._search(searched, objects, random) if objects else np.empty((0, 3))
+        if counted and len(kept := without_surplus(problem.compressed, positions)) < objects:
+            positions = problem.compressed.descend(kept).positions if self.polish else kept
         fit = at_positions(problem, positions, self.label)
         return fit.replace(details={**fit.details, "total_onvms": total_onvms(fit)})
 

@@ -37,7 +37,15 @@ class ResidualFit(Method, kind="residual_fit"):
         for count in range(1, objects + 1):
             positions.append(np.empty((0, 3)))
             predictions.append(np.zeros(residual.shape))
+            earlier, cost, run = list(predictions), np.inf, 0
             for sweep in range(1, self.sweeps + 1):
+                # Overlapping objects trade signal in tiny steps, so the predictions are carried on along
+                # their last step: Nesterov's momentum, begun anew whenever the misfit rises.
+                carried = [
+                    run / (run + 3) * (now - old) for now, old in zip(predictions, earlier, strict=True)
+                ]
+                earlier, residual = predictions, residual - sum(carried)
+                predictions = [now + step for now, step in zip(predictions, carried, strict=True)]
                 change = 0.0
                 for k in reversed(range(count)):
                     data = residual + predictions[k]
@@ -49,6 +57,9 @@ class ResidualFit(Method, kind="residual_fit"):
                         data - trial.residual,
                         trial.residual,
                     )
+                before, cost = cost, float(np.square(residual).sum())
+                run = run + 1 if cost < before < np.inf else 0
+                change = max(change, abs(before - cost) if run > 1 else 0)
                 if change < self.tolerance:
                     break
         fit = at_positions(problem, np.reshape(positions, (-1, 3)), self.label)
