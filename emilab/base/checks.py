@@ -1,6 +1,7 @@
 """Argument checks. Each returns a clean copy or raises an `InputError` that names the argument."""
 
 import reprlib
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any, TypeVar
 

@@ -46,7 +46,7 @@ class Elements:
         self.permeability = np.append(section.permeabilities, 1)[mesh.regions, None]
 
     @cached_property
-    def edge_functions(self) -> tuple[Floats, Floats, Ints, Values, Ints]:
+    def edge_functions(self) -> tuple[Floats, Floats, Ints, Ints]:
         """In the metal: values, curls and dofs, and the dofs that have no part along its surface."""
         basis = skfem.Basis(self._straight, skfem.ElementTriN3(), elements=self.metal, **self._rule)
         value = _covariant(
