@@ -64,7 +64,7 @@ def judge(solver: Solver, scene: Scene, seed: int, tolerance: float) -> Fault | 
     worst = max(matches, key=lambda match: match.distance, default=None)
     if worst and worst.distance > tolerance:
         off = f"object {worst.true} is placed {100 * worst.distance:.3g} cm from its true position"
-        return Fault(f"{off}, and {100 * tolerance:g} cm is allowed{listing}", seed)
+        return Fault(f"{off}, beyond the {100 * tolerance:g} cm allowed{listing}", seed)
     return Answer(answer if isinstance(answer, Fit) else None, matches)
 
 
