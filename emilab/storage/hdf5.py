@@ -32,7 +32,7 @@ def write_record(path: PathLike, what: str, record: Mapping[str, Any]) -> None:
             file.attrs.update(
                 format=FORMAT, format_version=FORMAT_VERSION, emilab_version=__version__, what=what
             )
-            _write_items(file, record)
+            write_items(file, record)
 
 
 def read_record(path: PathLike, what: str | None = None) -> dict[str, Any]:
@@ -43,8 +43,8 @@ def read_record(path: PathLike, what: str | None = None) -> dict[str, Any]:
         raise InputError(f"{path} is not an HDF5 file")
     try:
         with h5py.File(as_path(path), "r") as file:
-            _check_header(path, file.attrs, what)
-            return dict(_read(file))
+            check_header(path, file.attrs, what)
+            return dict(read_item(file))
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
@@ -70,7 +70,7 @@ def _is_ours(path: Path) -> bool:
         return False
 
 
-def _check_header(path: PathLike, header: Mapping[str, Any], what: str | None) -> None:
+def check_header(path: PathLike, header: Mapping[str, Any], what: str | None) -> None:
     if str(header.get("format")) != FORMAT:
         raise InputError(f"{path} is an HDF5 file that emilab did not write")
     if header["format_version"] > FORMAT_VERSION:
@@ -82,7 +82,7 @@ def _check_header(path: PathLike, header: Mapping[str, Any], what: str | None) -
         raise InputError(f"{path} holds a {header['what']}, not a {what}")
 
 
-def _write_items(group: Any, items: Mapping[str, Any]) -> None:
+def write_items(group: Any, items: Mapping[str, Any]) -> None:
     for key, value in items.items():
         if not isinstance(key, str) or not key:
             raise InputError(f"cannot store the key {key!r} in {group.name}: keys must be non-empty text")
@@ -95,11 +95,11 @@ def _write(group: Any, name: str, value: Any) -> None:
     import h5py
 
     if isinstance(value, Mapping):
-        _write_items(group.create_group(name, track_order=True), value)
+        write_items(group.create_group(name, track_order=True), value)
     elif isinstance(value, list | tuple):
         child = group.create_group(name, track_order=True)
         child.attrs["type"] = "list"
-        _write_items(child, {str(index): item for index, item in enumerate(value)})
+        write_items(child, {str(index): item for index, item in enumerate(value)})
     elif value is None:
         group[name] = h5py.Empty("f")
     elif isinstance(value, int) and value.bit_length() > 63:
@@ -113,13 +113,13 @@ def _write(group: Any, name: str, value: Any) -> None:
         raise InputError(f"cannot store {name!r} in {group.name}: it is not plain text or numbers")
 
 
-def _read(node: Any) -> Any:
+def read_item(node: Any) -> Any:
     import h5py
 
     if isinstance(node, h5py.Group):
         if node.attrs.get("type") == "list":
-            return [_read(node[str(index)]) for index in range(len(node))]
-        return {unquote(name): _read(node[name]) for name in node}
+            return [read_item(node[str(index)]) for index in range(len(node))]
+        return {unquote(name): read_item(node[name]) for name in node}
     if node.shape is None:
         return None
     if h5py.check_string_dtype(node.dtype):

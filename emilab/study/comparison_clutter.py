@@ -88,6 +88,7 @@ class ClutterDug(Measure, kind="clutter_dug"):
             except InputError as error:  # as when a method does not suit an array
                 standings += [Standing(name, np.nan, str(error).rstrip(".")) for name in names.values()]
             else:
+                assert isinstance(result, RoundTripResult)
                 standings += [_standing(name, result, classifier) for classifier, name in names.items()]
         return standings
 

@@ -16,7 +16,7 @@ from emilab.base.errors import InputError, unknown_name
 from emilab.base.model import to_record
 from emilab.sensors.array import SensorArray
 from emilab.storage.atomic import PathLike, as_path, atomic_path
-from emilab.storage.hdf5 import _check_header, _read, is_hdf5
+from emilab.storage.hdf5 import check_header, is_hdf5, read_item
 from emilab.study.dataset_writer import WHAT, BlockWriter, Column
 from emilab.study.journal import DATASET, UNFINISHED
 from emilab.survey.sites import Sites
@@ -59,7 +59,7 @@ class Dataset:
         try:
             columns, file = self.columns, self._file
             self.attributes = dict(file.attrs)
-            self.array: SensorArray = from_record(_read(file["array"]))
+            self.array: SensorArray = from_record(read_item(file["array"]))
             self.lines = file["sites/lines"][()]
             #: Each sample's number in the file.
             self.samples: range | Ints = range(len(columns["data"]))
@@ -76,7 +76,7 @@ class Dataset:
 
         if self._open is None or self._open[0] != os.getpid():
             file = h5py.File(self.path, "r")
-            _check_header(self.path, file.attrs, WHAT)
+            check_header(self.path, file.attrs, WHAT)
             names = list(_MEASURED)
             if "truth" in file:
                 file["truth"].visit(lambda name: names.append(f"truth/{name}"))

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emilab.base.version import __version__
-from emilab.storage.hdf5 import FORMAT, FORMAT_VERSION, _write_items
+from emilab.storage.hdf5 import FORMAT, FORMAT_VERSION, write_items
 from emilab.study.journal import write_all
 
 WHAT = "data set"
@@ -57,7 +57,7 @@ class BlockWriter:
                 format=FORMAT, format_version=FORMAT_VERSION, emilab_version=__version__, what=WHAT
             )
             sketch.attrs.update(attributes)
-            _write_items(sketch, record)
+            write_items(sketch, record)
             sketch["gates"].attrs["units"] = "Hz" if columns["data"].dtype.kind == "c" else "s"
             for name, column in columns.items():
                 options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)

@@ -1,7 +1,7 @@
 """Irregular scrap, made by scaling a few base shapes whose solutions are shipped."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from emilab.sensors.coils import ORIGIN, UP
 from emilab.sensors.sampling import Sampling
 from emilab.targets.catalogue import centred
 from emilab.targets.decay import Poles
+from emilab.targets.eddy.response import level_for, poles
+from emilab.targets.eddy.section import Section
 from emilab.targets.materials import Material, metal
 from emilab.targets.ports import Ports, Probe, dipole_ports
 from emilab.targets.revolution import BodyOfRevolution, Revolved, Spheroid
@@ -73,6 +75,12 @@ SHAPES = FLAT | {
 }
 
 
+@lru_cache(maxsize=256)
+def _unit_round(shape: str, aspect: float, permeability: float) -> Section:
+    """The section of a round piece of unit thickness and conductivity."""
+    return FLAT[shape].make(aspect, 1, Material(1, permeability)).section
+
+
 class Fragment(Body, kind="fragment"):
     """A flat `shape` with an elliptical plan, `length` by `width` metres. Its response is approximate.
 
@@ -114,7 +122,7 @@ class Fragment(Body, kind="fragment"):
 
     def poles(self, sampling: Sampling | None = None) -> list[Poles]:
         """The responses along the normal, the length and the width, refined if `sampling` needs it."""
-        make, aspects = FLAT[self.shape]
+        aspects = FLAT[self.shape].aspects
         area, laws = self.length * self.width, []
         rounds: dict[int, tuple[Poles, Poles]] = {}
         for diameter, direction in ((np.sqrt(area), 0), (self.length, 1), (self.width, 1)):
@@ -125,7 +133,11 @@ class Fragment(Body, kind="fragment"):
                 if (share := 1 - abs(place - index)) > 1e-9:
                     across = aspect * self.thickness
                     if aspect not in rounds:
-                        rounds[aspect] = make(across, self.thickness, self.material).poles(sampling)
+                        unit = _unit_round(self.shape, aspect, self.material.permeability)
+                        section = unit.scaled(self.thickness, self.material.conductivity)
+                        rounds[aspect] = poles(
+                            section, 0 if sampling is None else level_for(section, sampling)
+                        )
                     law, weight = rounds[aspect][direction], share * area / across**2
                     rates.append(law.rates)
                     amplitudes.append(weight * law.amplitudes)

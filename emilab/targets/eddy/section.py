@@ -1,6 +1,7 @@
 """A body's cross-section, checked and made free of its size and its conductivity."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from hashlib import sha256
 from itertools import combinations
@@ -90,6 +91,13 @@ class Section:
                 polygon
             ]
         return polygons
+
+    def scaled(self, size: float, conductivity: float) -> "Section":
+        """The section of the body with its lengths and its conductivities multiplied by these factors."""
+        other = copy(self)
+        other.key, other.middle, other.size = self.key, self.middle * size, self.size * size
+        other.time = self.time * conductivity * size**2
+        return other
 
     def skin(self, level: int) -> float:
         """The thinnest layer of current that the mesh of a `level` resolves."""
