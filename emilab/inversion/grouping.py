@@ -116,7 +116,7 @@ class Grouping:
         quiet, fewer = self.evidence.at_noise(trial), self.best.get(trial.size - 1, trial)
         # The pieces of one body seldom bring a large misfit all the way down to the noise.
         decisive = quiet and physical.all() and fewer.cost - trial.cost > 1000 * self.evidence.price
-        leeway = 0.2 if decisive else 1 if quiet else 3
+        leeway = 0.2 if decisive else 1 if quiet and physical.all() else 3
         links = np.eye(trial.size, dtype=bool)
         distances = self.problem.region.distance(trial.positions)
         loudest = square(tensors[:, np.argsort(-np.square(objective.blocks.data).sum(axis=1))[:2]])
@@ -170,6 +170,12 @@ class Grouping:
         positions, objective = trial.positions[members], self.problem.compressed
         without = objective.at(trial.positions[~members], slopes=False)
         change = np.square(without.residual - trial.residual)
+        # Close to a body that needs several dipoles, what is far below that body's own misfit is more of it.
+        others = self.count(trial) - 1
+        if 0 < others < trial.size - 1 and change.sum() < 0.1 * (self.best[others].cost - trial.cost):
+            gaps = np.linalg.norm(positions[:, None] - trial.positions[~members], axis=2)
+            if gaps.min() < _LONGEST * self.problem.region.distance(positions).min():
+                return False
         more = self.best.get(trial.size + 1)
         if more is not None and not self.evidence.at_noise(trial) and change.sum() < 30 * trial.cost:
             moved = np.linalg.norm(positions[:, None] - more.positions, axis=2).min(axis=1)
