@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,6 +51,9 @@ def run(
     out: Out = None,
     overrides: Overrides = None,
     workers: Workers = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster, as in tcp://127.0.0.1:8786.")
+    ] = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Remove another scenario's data set or unfinished run from DIR.")
     ] = False,
@@ -57,7 +61,7 @@ def run(
     """Run a scenario and write its report. A long study that was stopped goes on."""
     study, folder = _load(scenario, overrides), _folder(out, scenario)
     with _progress("Running"), _naming(scenario):
-        result = study.run(workers, folder=folder, overwrite=overwrite)
+        result = study.run(workers, client=scheduler, folder=folder, overwrite=overwrite)
     _announce(result, folder / "report.html")
 
 
@@ -191,11 +195,12 @@ def catalogue(
 ) -> None:
     """List the catalogue's objects, or rebuild their solutions."""
     if rebuild:
+        from emilab.study.runner import Runner
         from emilab.targets import catalogue_solutions as solutions
         from emilab.targets.eddy.store import SHIPPED
 
-        with _progress("Solving") as progress:
-            files = solutions.rebuild(solutions.shipped_solutions(), SHIPPED, workers, progress)
+        spread = partial(Runner(workers).map, label="Solving")
+        files = solutions.rebuild(solutions.shipped_solutions(), SHIPPED, spread)
         print(f"{len(files)} solutions, {sum(file.stat().st_size for file in files) / 1e6:.1f} MB: {SHIPPED}")
         return
     from emilab.targets.catalogue import catalogue as entries

@@ -27,7 +27,9 @@ _CURVES = {
 
 def read_library(path: PathLike) -> tuple[Sampling, dict[str, Values]]:
     """The gates, and each item's (3, gates) values. See `Library.from_table`."""
-    table = read_table(path, {"name": _NAMES, "time or frequency": [*_TIMES, *_FREQUENCIES], **_CURVES})
+    table = read_table(
+        path, {"name": _NAMES, "time or frequency": [*_TIMES, *_FREQUENCIES], **_CURVES}, labels=_NAMES
+    )
     timed = table.find(list(_TIMES)) is not None
     spellings = _TIMES if timed else _FREQUENCIES
     column = _column(table, list(spellings))

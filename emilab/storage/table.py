@@ -4,6 +4,7 @@ import csv
 import re
 import reprlib
 import unicodedata
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from itertools import chain
 import numpy as np
 
 from emilab.base.arrays import Floats
-from emilab.base.errors import InputError
+from emilab.base.errors import InputError, InputWarning
 from emilab.storage.atomic import PathLike
 from emilab.storage.cells import decimal_marks, is_missing, readings
 from emilab.storage.text import read_text
@@ -116,21 +117,32 @@ def key(name: str) -> str:
     return "_".join(re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", name))
 
 
-def read_table(path: PathLike, required: Mapping[str, Collection[str]]) -> Table:
+def read_table(
+    path: PathLike, required: Mapping[str, Collection[str]], labels: Collection[str] = ()
+) -> Table:
     """Read a table whose header has each `required` column under one of its spellings (see `key`).
 
     Tabs, semicolons, commas, bars or spaces may separate cells. Whatever stands above the header is
-    skipped, and so are empty rows, comments, rulers, totals and repeats of the header.
+    skipped, and so are empty rows, comments, rulers, totals and repeats of the header. A comment or total
+    with a full set of values gives a warning. But a first column with one of the spellings `labels` holds
+    free text, and such a row is kept: "#4 rebar" and "Total" are names, and "# " starts a comment.
     """
     lines = read_text(path).split("\n")
     start, separator, names = _find_header(path, lines, required)
     units = [match[1].strip() if (match := _UNIT.search(name)) else "" for name in names]
     rows: list[list[str]] = []
     numbers, sections, section = [], [], ""
+    labelled, skipped = key(names[0]) in labels, []
     for number, cells in _records(path, lines, start + 1, separator, len(names)):
         filled = [cell for cell in cells if cell]
-        if not filled or _is_remark(cells, len(names)) or cells[: len(names)] == names:
+        if not filled or cells[: len(names)] == names:
             continue
+        if _is_remark(cells, len(names)):
+            if not _has_values(cells, len(names)):
+                continue
+            if not labelled or not cells[0].split()[0].strip(_COMMENTS):
+                skipped.append(number)
+                continue
         if len(filled) <= 2 < len(names) and _SECTION.fullmatch(" ".join(filled)):
             section = " ".join(filled)
             continue
@@ -145,6 +157,14 @@ def read_table(path: PathLike, required: Mapping[str, Collection[str]]) -> Table
         rows.append(cells[: len(names)])
         numbers.append(number)
         sections.append(section)
+    if skipped:
+        more = f", as were {len(skipped) - 1} more, up to line {skipped[-1]}" * (len(skipped) > 1)
+        warnings.warn(
+            f"{path}, line {skipped[0]}: {reprlib.repr(lines[skipped[0] - 1])} holds values "
+            f"but was skipped as a comment or a total{more}",
+            InputWarning,
+            stacklevel=2,
+        )
     if not rows:
         raise InputError(f"{path} has no rows under its header on line {start + 1}")
     return Table(str(path), separator, names, units, rows, numbers, sections)
@@ -231,6 +251,11 @@ def _quote_is_open(lines: list[str], separator: str) -> bool:
 
 def _is_comment(line: str) -> bool:
     return line.lstrip().startswith(tuple(_COMMENTS))
+
+
+def _has_values(cells: list[str], width: int) -> bool:
+    """Whether a row is as wide as the header, and holds a number in two cells or in its only other one."""
+    return len(cells) >= width and sum(bool(readings(cell)) for cell in cells[1:]) >= (2 if width > 2 else 1)
 
 
 def _is_remark(cells: list[str], width: int) -> bool:

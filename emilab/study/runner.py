@@ -1,4 +1,4 @@
-"""The one way in which studies spread their work over processes."""
+"""The one way in which studies spread their work over processes, on one machine or on many."""
 
 import os
 import signal
@@ -20,6 +20,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 from emilab.base import checks
 from emilab.study.progress import progress_bar
 from emilab.study.runner_batch import IN_TASK, Batch, run_batch, run_sent_batch, start_worker
+from emilab.study.runner_cluster import COUNT_SECONDS, Cluster
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -47,22 +48,30 @@ def rng_for(seed: int, *indices: int) -> np.random.Generator:
 class Runner:
     """Runs tasks on at most `workers` processes: by default on every core, if the job is long enough.
 
-    Within a `with` block the workers last from one `map` to the next.
+    With a `client`, a `distributed.Client` or a scheduler's address, every task runs on that Dask cluster.
+    Within a `with` block the workers, or the connection, last from one `map` to the next.
     """
 
-    def __init__(self, workers: int | None = None) -> None:
+    def __init__(self, workers: int | None = None, *, client: Any = None) -> None:
         self._automatic = workers is None
         self.workers: int = cpu_count() if workers is None else checks.count("workers", workers)
         self._pool: ProcessPoolExecutor | None = None
-        self._unfinished: set[Future[Batch]] = set()
+        self._client = client
+        self._cluster: Cluster | None = None
+        self._unfinished: set[Future[Any]] = set()
         self._users = 0
 
     def __enter__(self) -> Self:
+        if self._client is not None and self._cluster is None and not IN_TASK.get():
+            self._cluster = Cluster(self._client)
         self._users += 1
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._users -= 1
+        if self._cluster is not None and not self._users:
+            cluster, self._cluster, self._unfinished = self._cluster, None, set()
+            cluster.close()
         if self._pool is not None and (not self._users or kind in (KeyboardInterrupt, ChildProcessError)):
             pool, self._pool = self._pool, None
             unfinished, self._unfinished = self._unfinished, set()
@@ -90,6 +99,7 @@ class Runner:
 
         The first task runs in this process, which compiles the kernels for all. Where tasks are few and
         long, give a quick `warm_up` to do that instead; the tasks then go straight to the workers.
+        On a cluster they always do, and there is no warm-up.
         """
         total = len(items) if isinstance(items, Sized) else total
         said: set[object] = set()
@@ -121,33 +131,44 @@ class Runner:
                 return True
             return pace.done > 0 and (not self._automatic or self._pool is not None or pace.is_long)
 
-        while not shared():
+        cluster = self._cluster
+        while cluster is None and not shared():
             if not (chunk := pace.take(items, 1)):
                 return
             yield pace.timed(run_batch(function, chunk))
-        if warm_up is not None:
+        if cluster is None and warm_up is not None:
             warm_up()
         sent = cloudpickle.dumps(function)
-        pending: deque[Future[Batch]] = deque()
+        submit, answer = (self._submit, Future.result) if cluster is None else (cluster.submit, cluster.batch)
+        pending: deque[Future[Any]] = deque()
         try:
             while True:
                 self._unfinished = {future for future in self._unfinished if not future.done()}
-                room = len(self._unfinished) < _QUEUED * self.workers and len(pending) < _AHEAD * self.workers
-                if room and (chunk := pace.take(items, self.workers)):
-                    pending.append(self._submit(sent, chunk))
+                workers, queued = self._capacity()
+                room = len(self._unfinished) < queued and len(pending) < _AHEAD * workers
+                if room and (chunk := pace.take(items, workers)):
+                    pending.append(submit(sent, chunk))
+                    self._unfinished.add(pending[-1])
                 elif pending and pending[0].done():
-                    yield pace.timed(pending.popleft().result())
+                    yield pace.timed(answer(pending.popleft()))
                 elif room and not pending:
                     return
                 else:
-                    wait(self._unfinished, return_when=FIRST_COMPLETED)
+                    wait(self._unfinished, COUNT_SECONDS, FIRST_COMPLETED)
         except BrokenExecutor as error:
             raise ChildProcessError(
                 "a worker process was lost, perhaps for want of memory: try fewer workers"
             ) from error
 
+    def _capacity(self) -> tuple[int, int]:
+        """The number of workers, which on a cluster comes and goes, and the most unfinished batches."""
+        workers = self.workers if self._cluster is None else self._cluster.size
+        if not self._automatic and workers > self.workers:
+            return self.workers, self.workers  # a queued batch would start on another worker
+        return workers, _QUEUED * workers
+
     def _submit(self, function: bytes, items: list[Any]) -> Future[Batch]:
-        """Send one batch away. Only this method and `__exit__` know where the workers are."""
+        """Send one batch to a worker on this machine."""
         if self._pool is None:
             if os.name == "posix":  # starting the tracker lets interrupts through, so it comes first
                 resource_tracker.ensure_running()

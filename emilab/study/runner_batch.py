@@ -7,7 +7,8 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -20,6 +21,8 @@ from threadpoolctl import threadpool_limits
 
 #: True while a task runs. A runner within a task starts no workers and shows no bar.
 IN_TASK: ContextVar[bool] = ContextVar("in_task", default=False)
+#: Warning filters, BLAS limits and the unpickled function are the whole process's, so threads take turns.
+_TURN = threading.Lock()
 
 
 @dataclass
@@ -38,8 +41,7 @@ def run_batch(function: Callable[[Any], Any], items: list[Any]) -> Batch:
     batch, token = Batch(), IN_TASK.set(True)
     compiling: list[float] = []
     try:
-        with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with threadpool_limits(1), _own_warnings() as caught:
             start = time.perf_counter()
             with install_timer("numba:compiler_lock", compiling.append):
                 try:
@@ -50,13 +52,32 @@ def run_batch(function: Callable[[Any], Any], items: list[Any]) -> Batch:
             batch.seconds = max(time.perf_counter() - start - sum(compiling), 0.0)
     finally:
         IN_TASK.reset(token)
-    batch.warnings = list(dict.fromkeys((str(w.message), w.category, w.filename, w.lineno) for w in caught))
+    batch.warnings = list(caught)
     return batch
+
+
+@contextmanager
+def _own_warnings() -> Iterator[dict[tuple[str, type[Warning], str, int], None]]:
+    """Collect this thread's distinct warnings. Those of others, such as Dask's own, pass by."""
+    caught: dict[tuple[str, type[Warning], str, int], None] = {}
+    thread, show = threading.get_ident(), warnings.showwarning
+
+    def collect(text: Any, category: type[Warning], file: str, line: int, *rest: Any) -> None:
+        if threading.get_ident() == thread:
+            caught[str(text), category, file, line] = None
+        else:
+            show(text, category, file, line, *rest)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield caught
 
 
 def run_sent_batch(function: bytes, items: list[Any]) -> Batch:
     """`run_batch` in a worker, of a pickled function."""
-    batch = run_batch(_unpickled(function), items)
+    with _TURN:
+        batch = run_batch(_unpickled(function), items)
     if (error := batch.error) is not None:
         error.add_note("In a worker:\n" + "".join(traceback.format_exception(error)).rstrip())
         try:

@@ -37,18 +37,26 @@ class Study(Model):
         self.title = checks.instance("title", title, str)
 
     def run(
-        self, workers: int | None = None, *, folder: PathLike | None = None, overwrite: bool = False
+        self,
+        workers: int | None = None,
+        *,
+        client: Any = None,
+        folder: PathLike | None = None,
+        overwrite: bool = False,
     ) -> Result:
         """Do the work, on at most `workers` processes. The result does not depend on their number.
 
+        With a `client`, a `distributed.Client` or a scheduler's address, they are that Dask cluster's.
         With a `folder` the result is saved there, and a `ResumableStudy` that was stopped goes on. Another
         scenario's data set or unfinished work in that folder is refused or, with `overwrite`, removed.
         """
-        with ExitStack() as held:
+        with ExitStack() as held, ExitStack() as working:
             journal, overwrite = Journal(), checks.flag("overwrite", overwrite)
+            # A cluster is reached first, so that a wrong address removes nothing from the folder.
+            runner = working.enter_context(Runner(workers, client=client))
             if folder is not None:
                 journal = held.enter_context(journal_in(folder, fingerprint(self), overwrite))
-            with Runner(workers) as runner, threadpool_limits(1):
+            with working, threadpool_limits(1):
                 result = self._resume(runner, journal)
             if folder is not None:
                 result.save(folder)

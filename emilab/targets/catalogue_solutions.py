@@ -1,13 +1,10 @@
 """The solutions that are shipped with the catalogue, and their rebuilding."""
 
-import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from emilab.base import checks
 from emilab.targets.catalogue import MUNITIONS, catalogue, catalogue_item
 from emilab.targets.eddy import store
 from emilab.targets.eddy.section import Section
@@ -56,22 +53,17 @@ def _dipole(section: Section, earliest: float) -> list[Solution]:
 def rebuild(
     solutions: Iterable[Solution],
     folder: Path,
-    workers: int | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    map: Callable[..., Iterable[list[Path]]] = map,
 ) -> list[Path]:
-    """Solve afresh into `folder`, and remove the other solutions that it holds. Gives the files."""
+    """Solve afresh into `folder`, and remove the other solutions that it holds. Gives the files.
+
+    `map` is called as the built-in one is, with a task for each mesh, and may spread them over processes.
+    """
     meshes: dict[tuple[Section, int], list[Solution]] = {}
     for solution in solutions:
         meshes.setdefault((solution.section, solution.level), []).append(solution)
-    count = min(os.cpu_count() or 1, 8) if workers is None else checks.count("workers", workers)
-    files: list[Path] = []
-    pool = ProcessPoolExecutor(count, get_context("spawn"))
-    try:
-        for done, written in enumerate(pool.map(_solve, meshes.values(), [folder] * len(meshes)), 1):
-            files += written
-            progress(done, len(meshes))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    written = map(partial(_solve, folder=folder), list(meshes.values()))
+    files = [file for of_mesh in written for file in of_mesh]
     for stale in set(folder.glob("v*-*.h5")) - set(files):
         stale.unlink()
     return files

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emilab import InputError
+from emilab import InputError, InputWarning
 from emilab.storage.csv_out import write_table
 from emilab.storage.table import read_table
 
@@ -34,7 +34,7 @@ def values(table):
         "x,y,ch1\n1234.5,2,-0.25\nx,y,ch1\n3,4,5\n",
         "| x | y | ch1 |\n|---|---|---|\n| 1234.5 | 2 | -0.25 |\n| 3 | 4 | 5 |\n",
         'x,y,ch1,note\n1234.5,2,-0.25,"wet,\nsoft"\n3,4,5,6" pipe\n',
-        'id,x,y,ch1\n"a\nb",1234.5,2,-0.25\nc,3,4,5\nTotal,1237.5,6,4.75\n',
+        'id,x,y,ch1\n"a\nb",1234.5,2,-0.25\nc,3,4,5\nTotal,,,4.75\n',
         "id,x,y,ch1\n#1,1234.5,2,-0.25\n#2,3,4,5\n",
     ],
 )
@@ -87,3 +87,18 @@ def test_written_numbers_are_read_back_exactly(tmp_path_factory, numbers):
     path = tmp_path_factory.getbasetemp() / "exact.csv"
     write_table(path, {"x": numbers, "y": range(len(numbers))})
     np.testing.assert_array_equal(read_table(path, REQUIRED).numbers(0), numbers)
+
+
+@pytest.mark.parametrize("name", ["#4 rebar", "Total", "Mean", "%fill", "!odd", "/x"])
+def test_a_full_row_that_looks_like_a_remark_is_kept_as_a_name_or_reported(tmp_path, name):
+    text = f"name,x,y\na,1,2\n{name},3,4\n# a pause, then more, and more\n"
+    with pytest.warns(InputWarning, match="line 3: .* holds values but was skipped"):
+        assert read(tmp_path, text).text(0) == ["a"]
+    assert read_table(tmp_path / "t.csv", REQUIRED, labels=["name"]).text(0) == ["a", name]
+
+
+def test_rows_that_are_commented_out_give_one_warning(tmp_path):
+    (tmp_path / "t.csv").write_text("name,x,y\n# b,3,4\na,1,2\n# c,5,6\n")
+    with pytest.warns(InputWarning, match="line 2: .* 1 more, up to line 4") as caught:
+        assert read_table(tmp_path / "t.csv", REQUIRED, labels=["name"]).text(0) == ["a"]
+    assert len(caught) == 1

@@ -93,5 +93,5 @@ def test_rebuilding_replaces_stale_solutions_and_nothing_else(tmp_path):
     for name in ("v0-old-0-dipole0.h5", "notes.txt"):
         (tmp_path / name).write_text("")
     solution = catalogue_solutions.Solution(em.catalogue_item("A6").section, 0, 0, False)
-    catalogue_solutions.rebuild([solution], tmp_path, workers=1)
+    catalogue_solutions.rebuild([solution], tmp_path)
     assert {file.name for file in tmp_path.iterdir()} == {store.file_name(*solution), "notes.txt"}
