@@ -1,5 +1,6 @@
 """A runner's workers on a Dask cluster. Only this file knows Dask."""
 
+import asyncio
 import logging
 import pickle
 import re
@@ -7,8 +8,9 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
+from weakref import WeakSet
 
 import cloudpickle
 
@@ -39,7 +41,7 @@ class Cluster:
         elif client.asynchronous or client.status != "running":
             raise InputError(f"client is {'asynchronous' if client.asynchronous else 'not open'}")
         self._client, self._address = client, client.scheduler.address
-        self._executor = client.get_executor(pure=False)
+        self._sent: WeakSet[Any] = WeakSet()
         self._task = _task()
         self._size, self._counted, self._staffed = 0, -float("inf"), time.monotonic()
         self._said: set[str] = set()
@@ -67,7 +69,11 @@ class Cluster:
         # As bytes, since Dask would take a tuple or a string among the items for a task or a key.
         sent = cloudpickle.dumps(items)
         with self._failures_named():
-            return self._executor.submit(self._task, __version__, function, sent)
+            task = self._client.submit(self._task, __version__, function, sent, pure=False)
+            self._sent.add(task)
+            # Dask's own executor never settles a future whose answer fails to arrive.
+            answer = self._client.gather(task, asynchronous=True)
+            return asyncio.run_coroutine_threadsafe(answer, self._client.loop.asyncio_loop)
 
     def batch(self, future: Future[Any]) -> Batch:
         """The answer to `submit`."""
@@ -86,7 +92,8 @@ class Cluster:
             with silence_logging_cmgr(logging.CRITICAL):
                 self._client.close()
         elif self._client.status == "running":
-            self._executor.shutdown(wait=False)
+            with suppress(OSError):
+                self._client.cancel(list(self._sent))
 
     def _say(self, text: str) -> None:
         if text not in self._said:
