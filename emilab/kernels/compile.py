@@ -12,7 +12,13 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning: a wire's own field is NaN.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "nogil": True}
+# Kernels are inlined into their callers, so that fresh and cached code round alike.
+_OPTIONS: dict[str, Any] = {
+    "forceinline": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "nogil": True,
+}
 _SOURCES = crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
 
 
@@ -46,5 +52,5 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A scalar piece that is compiled into its callers, so that their loops can be vectorised."""
-    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
     return numba.njit(**options)(function)  # type: ignore[return-value]

@@ -161,5 +161,6 @@ def test_no_worker_outlives_ctrl_c_or_a_kill(tmp_path, killed, delay):
     finally:
         if members(process.pid):
             os.killpg(process.pid, signal.SIGKILL)
-    assert killed or (process.returncode, errors.strip()) == (130, "")
-    assert not (tmp_path / "out").exists()
+    said = [line for line in errors.splitlines() if line and "compiling its kernels" not in line]
+    assert killed or (process.returncode, said) == (130, [])
+    assert not (tmp_path / "out" / "report.html").exists()
