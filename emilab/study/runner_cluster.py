@@ -145,10 +145,10 @@ def _task() -> Callable[[str, bytes, bytes], bytes | str]:
 
         worker = f"the Dask worker at {get_worker().address}"
         try:
-            import emilab
+            from emilab.base.version import __version__ as installed
 
-            if emilab.__version__ != version:
-                return f"{worker} has emilab {emilab.__version__}, not {version}: install the same everywhere"
+            if installed != version:
+                return f"{worker} has emilab {installed}, not {version}: install the same everywhere"
             from emilab.study.runner_batch import run_sent_batch
 
             return cloudpickle.dumps(run_sent_batch(function, cloudpickle.loads(items)))

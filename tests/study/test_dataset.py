@@ -156,6 +156,7 @@ def test_a_full_disk_loses_no_more_than_was_damaged(whole, tmp_path, monkeypatch
 
     with monkeypatch.context() as patch:
         patch.setattr(dataset_writer, "write_all", write_all)
+        patch.setattr("emilab.study.runner._LARGEST_BATCH", 1)  # so that each block is written once drawn
         with pytest.raises(em.InputError, match=r"no space left.*again"):
             study(35).run(1, folder=tmp_path)
     if damage == "journal":
