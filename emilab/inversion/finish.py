@@ -132,7 +132,7 @@ def _from_poses(problem: Problem, trial: Trial) -> Floats:
         return np.zeros((trial.size, 3, 3))
     assert plain.axes is not None
     design = problem.geometry.principal_columns(plain.positions, plain.axes, slopes=True)
-    weights = np.repeat(bare.blocks.weights, np.diff(bare.blocks.starts), axis=0)
+    weights = bare.blocks.column_weights
     slopes = plain.unknowns.reshape(-1, trial.size, 3).transpose(1, 0, 2)[:, None] @ design[:, 1:4] * weights
     stakes = np.square(slopes).sum(axis=(1, 2)).reshape(trial.size, sites, -1).sum(axis=2)
     # Too small a sigma raises every column alike, while wrong poses raise the loud ones.

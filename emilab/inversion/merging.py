@@ -18,7 +18,7 @@ def merged_fit(problem: Problem, found: Sorted, method: str) -> Fit:
     biases a long body's own dipole nor drags a small neighbour along.
     """
     trial, blocks = found.trial, problem.compressed.blocks
-    weights = np.repeat(blocks.weights, np.diff(blocks.starts), axis=0)
+    weights = blocks.column_weights
     tensors = trial.unknowns.reshape(-1, trial.size, 6).transpose(1, 0, 2)
     parts = tensors @ problem.geometry.tensor_columns(trial.positions)[:, 0]
     positions, spreads, leftover = [], [], np.zeros(weights.shape)

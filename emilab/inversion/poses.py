@@ -45,7 +45,7 @@ def poses_explain(problem: Problem, trial: Trial) -> bool:
     if len(sites) == 1 or problem.sounding.array.channels < 9 or not trial.size:
         return False
     design = problem.geometry.tensor_columns(trial.positions, slopes=True)
-    weights = np.repeat(objective.blocks.weights, np.diff(objective.blocks.starts), axis=0)
+    weights = objective.blocks.column_weights
     poses = _slopes(design, trial.unknowns, trial.positions, sites)[1] * weights[..., None]
     # Errors beyond about a tenth of the distance to the objects, or of a radian, are not believed.
     poses *= 0.1 * np.repeat([problem.region.distance(trial.positions).min(), 1], 3)
@@ -92,7 +92,7 @@ class _Adjustment:
     def __init__(self, problem: Problem, accuracy: PositioningError) -> None:
         self.problem, self.recorded = problem, problem.sounding.sites
         blocks = problem.whitened.compressed
-        self.data, self.weights = blocks.data, np.repeat(blocks.weights, np.diff(blocks.starts), axis=0)
+        self.data, self.weights = blocks.data, blocks.column_weights
         # Drift is taken as independent from site to site, with the variance that it has reached.
         travel = np.zeros(len(self.recorded))
         for line in self.recorded.by_line():

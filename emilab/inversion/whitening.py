@@ -31,6 +31,11 @@ class Blocks(NamedTuple):
     starts: Ints
 
     @property
+    def column_weights(self) -> Floats:
+        """Each column's row weights, (columns, rows)."""
+        return np.repeat(self.weights, np.diff(self.starts), axis=0)
+
+    @property
     def rows(self) -> Ints:
         """The number of rows with data in each column."""
         return np.repeat(np.count_nonzero(self.weights, axis=1), np.diff(self.starts))
