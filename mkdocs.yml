@@ -13,6 +13,8 @@ theme:
     primary: blue grey
   features: [content.code.copy, navigation.footer, navigation.sections, toc.follow]
 
+exclude_docs: tools/
+
 extra_css: [site.css]
 
 nav:

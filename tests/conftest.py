@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from emilab.base.model import KINDS
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -31,3 +33,16 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference data in ../shared are absent")
     return folder
+
+
+@pytest.fixture
+def as_a_reader(tmp_path, monkeypatch):
+    """An empty folder with no display. Kinds that the examples declare are forgotten afterwards."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("CI", "1")
+    monkeypatch.setenv("EMILAB_RENDERER", "matplotlib")
+    yield tmp_path
+    for kind in [kind for kind, cls in KINDS.items() if cls.__module__ == "example"]:
+        del KINDS[kind]

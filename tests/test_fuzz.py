@@ -21,7 +21,7 @@ from emilab.storage.packing import pack, unpack
 from emilab.study.scenario.bundled import FOLDER, bundled_scenarios
 from emilab.study.scenario.overrides import parse_override
 
-STORED = Path(__file__).parent / "storage" / "format-1"
+STORED = Path(__file__).parent / "compatibility" / "format-1"
 EVERY_TABLE = """
 response = "dipole"
 coupled = false

@@ -1,37 +1,14 @@
-import ast
+import re
 import subprocess
 import sys
-from pathlib import Path
+from graphlib import TopologicalSorter
 
+import grimp
 import pytest
 
-import emilab
+from docs.tools.manual import DOCS
 
-LAYERS = """base storage kernels sensors targets survey inversion design classification study render testing
-cli __main__"""
-PACKAGE = Path(emilab.__file__).parent
 HEAVY = {"pyvista", "matplotlib", "sympy", "sklearn", "pandas"}
-
-
-def layers_imported(tree):
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            assert not getattr(node, "level", 0), "imports are absolute"
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            for alias in node.names:
-                package, layer, *_ = f"{prefix}{alias.name}.".split(".")
-                if package == "emilab":
-                    yield layer, node.col_offset > 0
-
-
-def test_imports_point_up_the_layers():
-    order, wrong = LAYERS.split(), []
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for layer, lazy in layers_imported(ast.parse(path.read_text(encoding="utf-8"))):
-            if layer not in order[: order.index(own) + 1] and not (lazy and layer == "render"):
-                wrong.append(f"{path.relative_to(PACKAGE)} imports {layer or 'emilab'}")
-    assert not wrong
 
 
 @pytest.mark.parametrize(
@@ -47,3 +24,25 @@ def test_heavy_libraries_wait_until_needed(code, unwanted):
         [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], text=True
     )
     assert not unwanted.intersection(loaded.split())
+
+
+@pytest.fixture(scope="module")
+def imports():
+    """What each module imports, inside its functions and for its annotations too."""
+    graph = grimp.build_graph("emilab", cache_dir=None)
+    return {module: graph.find_modules_directly_imported_by(module) for module in graph.modules - {"emilab"}}
+
+
+def test_a_package_imports_only_from_those_above_it_in_the_manual(imports):
+    architecture = (DOCS / "contributing.md").read_text(encoding="utf-8").partition("## Architecture")[2]
+    order = [*re.findall(r"^\| `(\w+)` \|", architecture, re.M), "__main__"]
+
+    def rank(module):
+        return order.index(module.split(".")[1]) if "." in module else len(order)
+
+    assert [(own, other) for own in imports for other in imports[own] if rank(other) > rank(own)] == []
+
+
+def test_no_two_files_import_each_other_even_through_others(imports):
+    order = list(TopologicalSorter(imports).static_order())  # a CycleError names the files
+    assert order.index("emilab.base.model") < order.index("emilab.simulation.scene")

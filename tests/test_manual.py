@@ -3,11 +3,11 @@ import re
 import tomllib
 from collections import Counter
 
-import manual_keys
 import pytest
-from manual import DOCS, ROOT, blocks, run_examples
 
 import emilab as em
+from docs.tools import keys as manual_keys
+from docs.tools.manual import DOCS, ROOT, blocks, run_examples
 from emilab.base.model import KINDS
 
 README = ROOT / "README.md"
@@ -51,22 +51,9 @@ def built_in_kinds():
     return {kind: cls for kind, cls in KINDS.items() if cls.__module__.startswith("emilab.")}
 
 
-@pytest.fixture
-def as_a_reader(tmp_path, monkeypatch):
-    """An empty folder with no display. Kinds that the examples declare are forgotten afterwards."""
-    monkeypatch.chdir(tmp_path)
-    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("CI", "1")
-    monkeypatch.setenv("EMILAB_RENDERER", "matplotlib")
-    yield tmp_path
-    for kind in [kind for kind, cls in KINDS.items() if cls.__module__ == "example"]:
-        del KINDS[kind]
-
-
 @each_page("python")
 def test_python_examples_run_and_write_their_pictures(page, as_a_reader):
-    from manual_pictures import SOURCES
+    from docs.tools.pictures import SOURCES
 
     run_examples(page)
     _, pictures = SOURCES.get(page.stem, (None, {}))
@@ -107,7 +94,7 @@ def test_the_readme_lists_each_page_once():
 
 
 def test_every_picture_is_shown_and_can_be_remade():
-    from manual_pictures import SOURCES
+    from docs.tools.pictures import SOURCES
 
     stored = {picture.stem for picture in (DOCS / "images").iterdir()}
     assert {file.stem for page in PAGES for file, _ in links(page) if file.suffix == ".png"} == stored
@@ -130,7 +117,7 @@ def test_every_kind_and_result_is_public():
 
 
 def test_the_scenario_keys_are_those_of_the_constructors():
-    assert text(manual_keys.PAGE) == manual_keys.text(), "run python studies/manual_keys.py"
+    assert text(manual_keys.PAGE) == manual_keys.text(), "run python -m docs.tools.keys"
     listed = set(re.findall(r"^\| \[`(\w+)`\]", text(manual_keys.PAGE), re.M))
     assert built_in_kinds().keys() - listed == NOT_IN_SCENARIOS
 

@@ -104,7 +104,7 @@ class FunctionClassifier(Classifier):
 def classifier_of(method: ClassifierLike | None) -> Classifier:
     """The `Classifier` that a name, a function or None stands for."""
     return plugin_of(
-        "classifier", method, Classifier, FunctionClassifier, "emilab.classification", CLASSIFIERS
+        "classifier", method, Classifier, FunctionClassifier, "emilab.classification.classifiers", CLASSIFIERS
     )
 
 

@@ -17,7 +17,7 @@ from emilab.classification.library import Library
 from emilab.classification.resampling import describe, same_excitation, same_gates
 from emilab.inversion.fit import Fit
 from emilab.storage.atomic import PathLike
-from emilab.storage.csv_out import write_table
+from emilab.tables.writer import write_table
 
 if TYPE_CHECKING:
     import pandas as pd

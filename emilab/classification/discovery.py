@@ -8,13 +8,13 @@ from scipy.cluster.hierarchy import fcluster, linkage
 
 from emilab.base import checks
 from emilab.base.arrays import Values
+from emilab.classification.classifiers.size_shape import figure_of_merit
 from emilab.classification.classify import check_gates
 from emilab.classification.features import spread_gates
 from emilab.classification.library import Library
 from emilab.classification.measurement import positive_part
-from emilab.classification.size_shape import figure_of_merit
 from emilab.inversion.fit import Fit
-from emilab.inversion.regularised import asymmetry
+from emilab.inversion.methods.regularised import asymmetry
 
 _GATES = 10
 

@@ -11,7 +11,7 @@ from emilab.base.arrays import Floats, Ints, Values
 from emilab.classification.library import Library
 from emilab.classification.measurement import positive_part
 from emilab.inversion.fit import Fit, FittedObject
-from emilab.inversion.regularised import asymmetry
+from emilab.inversion.methods.regularised import asymmetry
 from emilab.sensors.sampling import Sampling, TimeGates
 
 if TYPE_CHECKING:

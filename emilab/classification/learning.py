@@ -12,10 +12,10 @@ from emilab.base.errors import InputError
 from emilab.classification.classifier import Judgement, Training, best_object
 from emilab.classification.features import has_data, log_curves, spread_gates
 from emilab.classification.library import Library
-from emilab.inversion.default import Default
 from emilab.inversion.fit import Fit, FittedObject
 from emilab.inversion.invert import invert
-from emilab.survey.sounding import Sounding
+from emilab.inversion.methods.default import Default
+from emilab.soundings.sounding import Sounding
 from emilab.targets.scrap import scrap
 
 #: As many anomalies as Beran's training set had.

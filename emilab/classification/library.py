@@ -17,11 +17,11 @@ from emilab.classification.library_table import library_columns, read_library
 from emilab.classification.resampling import resample, same_gates
 from emilab.inversion.fit import Fit
 from emilab.sensors.sampling import Sampling, TimeGates
-from emilab.storage.atomic import PathLike
-from emilab.storage.csv_out import is_csv_name, write_table
+from emilab.storage.atomic import PathLike, is_csv_name
 from emilab.storage.hdf5 import read_record, write_record
-from emilab.storage.table_options import TableOptions
-from emilab.storage.table_reader import is_table
+from emilab.tables.options import TableOptions
+from emilab.tables.reader import is_table
+from emilab.tables.writer import write_table
 from emilab.targets.catalogue import MUNITIONS, catalogue_item
 from emilab.targets.target import Target
 

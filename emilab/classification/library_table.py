@@ -9,12 +9,12 @@ from emilab.base.arrays import Values
 from emilab.base.errors import InputError
 from emilab.classification.resampling import ROUNDING
 from emilab.sensors.sampling import Frequencies, Sampling, TimeGates
+from emilab.soundings.sounding_table import FREQUENCY_COLUMN, TIME_COLUMN
 from emilab.storage.atomic import PathLike
-from emilab.storage.table_header import Layout, Quantity
-from emilab.storage.table_options import option
-from emilab.storage.table_reader import read_table
-from emilab.storage.units import VOLUME, VOLUME_RATE, Units
-from emilab.survey.sounding_table import FREQUENCY_COLUMN, TIME_COLUMN
+from emilab.tables.header import Layout, Quantity
+from emilab.tables.options import option
+from emilab.tables.reader import read_table
+from emilab.tables.units import VOLUME, VOLUME_RATE, Units
 
 _CURVES = ("L1", "L2", "L3")
 _CURVE = "(?:l|p|pol|beta|β|principal|polari[sz]ability)"

@@ -15,7 +15,7 @@ from emilab.cli.convert import convert
 from emilab.cli.datasets import blind, score
 from emilab.cli.invert import invert
 from emilab.cli.scenarios import examples, run, show
-from emilab.storage.table_options import naming_flags
+from emilab.tables.options import naming_flags
 
 _COMMANDS = run, invert, convert, show, check, score, blind, examples, catalogue
 #: Typer exports the class of its usage errors only through this subclass.

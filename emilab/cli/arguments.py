@@ -47,7 +47,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 def is_stored(file: Path, options: dict[str, Any]) -> bool:
     """Whether a file is HDF5, which takes no `options` of tables, and not text."""
-    from emilab.storage.table_reader import is_table
+    from emilab.tables.reader import is_table
 
     if (stored := not is_table(file, {})) and options:
         raise InputError(f"--{next(iter(options))} applies to tables, and {file} is an HDF5 file")

@@ -14,7 +14,7 @@ def catalogue(
 ) -> None:
     """List the catalogue's objects, or rebuild their solutions."""
     if rebuild:
-        from emilab.study.running.runner import Runner
+        from emilab.running.runner import Runner
         from emilab.targets import catalogue_solutions as solutions
         from emilab.targets.eddy.store import SHIPPED
 

@@ -20,10 +20,10 @@ def convert(
 ) -> None:
     """Convert a sounding or a library between CSV and HDF5."""
     from emilab.classification.library import Library
+    from emilab.soundings.sounding import Sounding
+    from emilab.soundings.sounding_table import is_long_table
     from emilab.storage.hdf5 import read_record
     from emilab.study.scenario.load import load_array
-    from emilab.survey.sounding import Sounding
-    from emilab.survey.sounding_table import is_long_table
 
     options = table_options(encoding, decimal, columns, units)
     if copy.suffix.lower() not in (".csv", ".h5", ".hdf5"):

@@ -20,11 +20,11 @@ from emilab.cli.arguments import (
 )
 from emilab.cli.output import deliver, output_folder
 from emilab.storage.folder import check_folder
-from emilab.storage.table_options import naming_flags
+from emilab.tables.options import naming_flags
 
 if TYPE_CHECKING:
     from emilab.sensors.sampling import Sampling
-    from emilab.study.result import Result
+    from emilab.storage.result import Result
 
 _OF_LIBRARY = "As above, for a library's table."
 
@@ -65,12 +65,12 @@ def invert(
     library_units: Annotated[list[str] | None, Option(metavar="QUANTITY=UNIT", help=_OF_LIBRARY)] = None,
 ) -> None:
     """Find the targets in a survey or a sounding."""
-    from emilab.study.field.sounding import invert_file
-    from emilab.study.field.survey import invert_survey
-    from emilab.study.running.progress import progress_bar
+    from emilab.inversion.from_file import invert_file
+    from emilab.running.progress import progress_bar
+    from emilab.soundings.sounding import Sounding
+    from emilab.soundings.sounding_table import is_long_table
     from emilab.study.scenario.load import load_array
-    from emilab.survey.sounding import Sounding
-    from emilab.survey.sounding_table import is_long_table
+    from emilab.survey.targets import invert_survey
 
     options = table_options(encoding, decimal, columns, units)
     of_library = table_options(
@@ -104,7 +104,7 @@ def _ranker(
             raise InputError(f"--{flag} needs a library, as in --library munitions")
         return lambda result: result
     from emilab.classification.classifier import classifier_of
-    from emilab.study.field.ranking import library_for, rank_targets
+    from emilab.survey.ranking import library_for, rank_targets
 
     method = classifier_of(classifier)
     with located("--library"), naming_flags("--library-"):

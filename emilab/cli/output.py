@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from emilab.base.errors import InputError
 
 if TYPE_CHECKING:
-    from emilab.study.result import Result
+    from emilab.storage.result import Result
 
 
 def output_folder(out: Path | None, source: str | Path) -> Path:
@@ -20,7 +20,7 @@ def output_folder(out: Path | None, source: str | Path) -> Path:
 
 def deliver(result: "Result", folder: Path, *notes: str) -> None:
     """Write a result's folder, and `announce` it."""
-    from emilab.study.running.progress import progress_bar
+    from emilab.running.progress import progress_bar
 
     with progress_bar("Writing the report"):
         report = result.save(folder)

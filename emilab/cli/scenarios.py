@@ -32,7 +32,7 @@ def run(
     ] = False,
 ) -> None:
     """Run a scenario and write its report. A long study that was stopped goes on."""
-    from emilab.study.running.progress import progress_bar
+    from emilab.running.progress import progress_bar
 
     study, folder = _load(scenario, overrides), output_folder(out, scenario)
     with progress_bar("Running"), located(scenario):

@@ -15,11 +15,11 @@ from emilab.base import checks
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.base.errors import InputError
 from emilab.design.obstacles import obstacle
-from emilab.survey.geometry import place
-from emilab.survey.noise import PositioningError
-from emilab.survey.response import principals
-from emilab.survey.scene import Scene
-from emilab.survey.sites import Sites
+from emilab.simulation.noise import PositioningError
+from emilab.simulation.response import principals
+from emilab.simulation.scene import Scene
+from emilab.soundings.geometry import place
+from emilab.soundings.sites import Sites
 
 Unknowns = Literal["orientation", "tensor"]
 Gates = int | Sequence[int] | None

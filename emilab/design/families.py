@@ -8,7 +8,7 @@ from emilab.base import checks
 from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import Coil, PointCoil, PolygonCoil, RectangularCoil
 from emilab.sensors.sampling import TimeGates
-from emilab.survey.sites import Sites
+from emilab.soundings.sites import Sites
 
 FAMILIES = ("standalone", "line", "grid")
 #: A m² for every transmitter; T/s for a vertical receiver; the height of an upright loop in metres.

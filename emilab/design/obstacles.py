@@ -3,8 +3,8 @@
 import numpy as np
 
 from emilab.base.arrays import Floats, Ints, Values
-from emilab.survey.geometry import place
-from emilab.survey.scene import Scene
+from emilab.simulation.scene import Scene
+from emilab.soundings.geometry import place
 
 _SAME = 1e-6
 

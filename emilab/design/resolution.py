@@ -11,7 +11,7 @@ from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.base.orientation import frame
 from emilab.design.covariance import Covariance, Gates, Unknowns, covariance, gate_indices
-from emilab.survey.scene import Scene
+from emilab.simulation.scene import Scene
 from emilab.targets.target import Body
 
 #: Depths are searched from the ground down to this, in metres.

@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment, minimize
 
 from emilab.base.arrays import Floats
 from emilab.design.evolution import Evolved, evolve
-from emilab.design.scorer import Scorer
+from emilab.design.objective import Scorer
 from emilab.design.variables import Variables
 
 #: Ψ per metre of a broken constraint, and per radian metre of disorder (the paper's equation 10).

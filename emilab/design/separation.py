@@ -9,8 +9,8 @@ from emilab.base.errors import InputError
 from emilab.design.covariance import inverse
 from emilab.design.resolution import grid
 from emilab.sensors.array import SensorArray
-from emilab.survey.geometry import place
-from emilab.survey.sites import Sites, as_sites
+from emilab.soundings.geometry import place
+from emilab.soundings.sites import Sites, as_sites
 
 _VALUES_AT_ONCE = 2_000_000
 

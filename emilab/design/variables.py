@@ -9,11 +9,11 @@ from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.base.orientation import frame
 from emilab.design.constraints import MIRRORS, Constraints
-from emilab.design.scorer import Layouts
+from emilab.design.objective import Layouts
 from emilab.kernels.fields import POINT, SEGMENT
 from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import Coil, CompositeCoil, PointCoil
-from emilab.survey.sites import Sites
+from emilab.soundings.sites import Sites
 
 FREE = ("positions", "directions", "spacing", "transmitter_size", "transmitter_position")
 

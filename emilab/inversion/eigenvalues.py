@@ -9,7 +9,7 @@ from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.inversion.subspace import Matrices, loudest_sites, usable_matrices
 from emilab.kernels.linalg import joint_diagonalise
-from emilab.survey.sounding import Sounding
+from emilab.soundings.sounding import Sounding
 
 #: Of a longer survey, only this many of the loudest sites are examined.
 MOST_SITES = 12

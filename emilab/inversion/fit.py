@@ -13,9 +13,9 @@ from emilab.base import checks
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.base.model import Model
-from emilab.survey.geometry import place
-from emilab.survey.sounding import Sounding
-from emilab.survey.stored import Stored
+from emilab.soundings.geometry import place
+from emilab.soundings.sounding import Sounding
+from emilab.storage.stored import Stored
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from emilab.base.limits import MOST_OBJECTS
 from emilab.inversion.fit import Fit
 from emilab.inversion.method import MethodLike, method_of
 from emilab.inversion.problem import Problem
-from emilab.survey.sounding import Sounding
+from emilab.soundings.sounding import Sounding
 
 
 def invert(

@@ -69,7 +69,7 @@ class FunctionMethod(Method):
 
 def method_of(method: MethodLike | None) -> Method:
     """The `Method` that a name, a function or None stands for."""
-    return plugin_of("method", method, Method, FunctionMethod, "emilab.inversion", METHODS)
+    return plugin_of("method", method, Method, FunctionMethod, "emilab.inversion.methods", METHODS)
 
 
 def checked_method(method: MethodLike | None) -> MethodLike | None:

@@ -5,7 +5,7 @@ import numpy as np
 from emilab.base.arrays import Floats
 from emilab.inversion.problem import Problem, Trial
 from emilab.kernels.dipoles import COLUMNS, ROWS, square
-from emilab.survey.sites import Sites
+from emilab.soundings.sites import Sites
 
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1)[:, None]
 #: (3, 6, 6): how each tensor element changes the six, per radian of a turn about x, y and z.

@@ -13,9 +13,9 @@ from emilab.inversion.region import search_region
 from emilab.inversion.whitening import Blocks, Whitened
 from emilab.kernels.descent import damped_step, turned
 from emilab.kernels.projection import project
-from emilab.survey.geometry import place
-from emilab.survey.soil import soil_coupling
-from emilab.survey.sounding import Sounding
+from emilab.simulation.soil import soil_coupling
+from emilab.soundings.geometry import place
+from emilab.soundings.sounding import Sounding
 
 
 class Trial(NamedTuple):

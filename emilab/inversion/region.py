@@ -10,8 +10,8 @@ from emilab.base import checks
 from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.sensors.array import SensorArray
-from emilab.survey.geometry import place
-from emilab.survey.sites import Sites
+from emilab.soundings.geometry import place
+from emilab.soundings.sites import Sites
 
 #: A dipole's basin of attraction is about as wide as its distance from the coils, so trial
 #: points lie this fraction of that distance apart, in layers that are each this much farther.

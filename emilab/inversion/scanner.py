@@ -9,8 +9,8 @@ from emilab.inversion.problem import Problem, Trial
 from emilab.inversion.region import Region, trial_grid
 from emilab.kernels.scan import scan, scan_roots
 from emilab.sensors.array import SensorArray
-from emilab.survey.geometry import place
-from emilab.survey.sites import Sites
+from emilab.soundings.geometry import place
+from emilab.soundings.sites import Sites
 
 #: The residual's strongest patterns that are scanned.
 PATTERNS = 2

@@ -11,7 +11,7 @@ import numpy as np
 
 from emilab.base.arrays import Floats, Ints
 from emilab.base.errors import InputError
-from emilab.survey.sounding import Sounding
+from emilab.soundings.sounding import Sounding
 
 #: How far above the edge of the noise's singular values a signal must stand, in standard deviations.
 _MARGIN = 2.0

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.base.errors import InputError
-from emilab.survey.sounding import Sounding
+from emilab.soundings.sounding import Sounding
 
 #: A band is cut in two while one weight a row keeps less than this share of its information.
 _EFFICIENCY = 0.85

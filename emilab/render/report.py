@@ -21,9 +21,9 @@ from emilab.render.style import png, styled
 from emilab.render.view import View
 from emilab.render.vtk_files import geometry_file, volume_file
 from emilab.storage.atomic import PathLike
-from emilab.storage.csv_out import write_table
 from emilab.storage.folder import Writer, file_name, write_folder
-from emilab.study.result import Result
+from emilab.storage.result import Result
+from emilab.tables.writer import write_table
 
 _MOST_ROWS = 300
 

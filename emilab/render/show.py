@@ -9,7 +9,7 @@ from typing import Any
 from emilab.render.still import run_pyvista
 from emilab.render.view import View, view_of
 from emilab.storage.atomic import PathLike
-from emilab.study.result import Result
+from emilab.storage.result import Result
 
 
 def show(

@@ -9,7 +9,7 @@ from matplotlib.patheffects import withStroke
 from emilab.render.data_plots import profile
 from emilab.render.shapes import confidence_ellipse
 from emilab.render.style import BLUE, INK, MUTED, axis_title, gate_name, map_origin, panels, parts
-from emilab.study.field.result import SurveyResult
+from emilab.survey.result import SurveyResult
 
 
 def plan_map(result: SurveyResult) -> Figure:

@@ -11,7 +11,7 @@ from emilab.render.field_lines import field_lines
 from emilab.render.primitives import Labels, Lines, Points, Primitive, Surface
 from emilab.render.style import BLUE, GREEN, INK, MUTED, ORANGE, RED
 from emilab.sensors.array import SensorArray
-from emilab.survey.sites import Sites
+from emilab.soundings.sites import Sites
 from emilab.targets.target import Body
 
 FITTED = "Fitted positions"

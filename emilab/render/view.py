@@ -21,10 +21,10 @@ from emilab.render.still import Still, still
 from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import Coil
 from emilab.sensors.sampling import TimeGates
+from emilab.simulation.scene import Scene
+from emilab.soundings.sites import Sites, as_sites
+from emilab.soundings.sounding import Sounding
 from emilab.storage.atomic import PathLike, as_path
-from emilab.survey.scene import Scene
-from emilab.survey.sites import Sites, as_sites
-from emilab.survey.sounding import Sounding
 from emilab.targets.target import Body, Target
 
 

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from emilab.base import checks, units
 from emilab.base.arrays import Floats, Ints
 from emilab.base.displayed import Displayed
-from emilab.base.errors import InputError
+from emilab.base.errors import InputError, unknown_name
 from emilab.base.limits import MOST_CHANNELS, MOST_COILS, MOST_WIRE_PIECES, check_size
 from emilab.base.model import Model
 from emilab.kernels.fields import Wiring
 from emilab.sensors.coils import Coil, wiring
+from emilab.sensors.presets import PRESETS
 from emilab.sensors.sampling import Sampling
 
 
@@ -71,9 +72,9 @@ class SensorArray(Displayed, Model, kind="array"):
     @staticmethod
     def preset(name: str) -> "SensorArray":
         """A published instrument by name. Its `notes` say which values are assumed."""
-        from emilab.sensors.presets import preset
-
-        return preset(name)
+        if not isinstance(name, str) or name.lower() not in PRESETS:
+            raise unknown_name("preset", name, PRESETS)
+        return _preset(name.lower())
 
     @property
     def channels(self) -> int:
@@ -124,6 +125,11 @@ class SensorArray(Displayed, Model, kind="array"):
             f"SensorArray({name}{len(self.transmitters)} transmitters, {len(self.receivers)} receivers, "
             f"{self.channels} channels, {len(self.sampling)} gates)"
         )
+
+
+@cache
+def _preset(name: str) -> SensorArray:
+    return SensorArray(**PRESETS[name](), name=name)
 
 
 def array_of(value: SensorArray | str, name: str = "array") -> SensorArray:

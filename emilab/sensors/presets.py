@@ -1,16 +1,17 @@
 """Published instruments. Each one's `notes` part what is published from what is assumed."""
 
 from collections.abc import Callable
-from functools import cache
+from typing import Any
 
 import numpy as np
 
-from emilab.base.errors import unknown_name
-from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import CircularCoil, CompositeCoil, RectangularCoil
 from emilab.sensors.layouts import coil_cube, coil_grid
 from emilab.sensors.sampling import Frequencies, TimeGates
 from emilab.sensors.waveform import Waveform
+
+#: Those of a `SensorArray`.
+Arguments = dict[str, Any]
 
 _PULSES_25_MS = Waveform.bipolar(on_time=25e-3, period=0.1, ramp=20e-6)
 _TEMTADS_GATES = TimeGates.logarithmic(42e-6, 24.35e-3, 115, _PULSES_25_MS)
@@ -23,100 +24,102 @@ def _notes(published: str, assumed: str) -> str:
     return f"Published: {published}. Assumed: {assumed}{_ALWAYS_ASSUMED}."
 
 
-def _temtads() -> SensorArray:
-    return SensorArray(
-        coil_grid(RectangularCoil(0.35, turns=35), (5, 5), 0.4),
-        coil_grid(RectangularCoil(0.25, turns=16), (5, 5), 0.4),
-        _TEMTADS_GATES,
-        current=6,
-        height=0.3,
-        noise_floor=1e-8,
-        noise_exponent=_WHITE,
-        notes=_notes(
+def _temtads() -> Arguments:
+    return {
+        "transmitters": coil_grid(RectangularCoil(0.35, turns=35), (5, 5), 0.4),
+        "receivers": coil_grid(RectangularCoil(0.25, turns=16), (5, 5), 0.4),
+        "sampling": _TEMTADS_GATES,
+        "current": 6,
+        "height": 0.3,
+        "noise_floor": 1e-8,
+        "noise_exponent": _WHITE,
+        "notes": _notes(
             "coil sizes, gates and height (Song et al., 2011), and spacing (Barrowes and Shubitidze, 2011)",
             "",
         ),
-    )
+    }
 
 
-def _temtads_2x2() -> SensorArray:
-    return SensorArray(
-        coil_grid(RectangularCoil(0.35, turns=25), (2, 2), 0.4),
-        coil_grid(coil_cube(0.08, turns=200), (2, 2), 0.4),
-        _TEMTADS_GATES,
-        current=6,
-        height=0.2,
-        noise_floor=2e-8,
-        noise_exponent=_WHITE,
-        notes=_notes("the layout of four sensors (Bell, 2013)", "coil sizes, gates, height, "),
-    )
+def _temtads_2x2() -> Arguments:
+    return {
+        "transmitters": coil_grid(RectangularCoil(0.35, turns=25), (2, 2), 0.4),
+        "receivers": coil_grid(coil_cube(0.08, turns=200), (2, 2), 0.4),
+        "sampling": _TEMTADS_GATES,
+        "current": 6,
+        "height": 0.2,
+        "noise_floor": 2e-8,
+        "noise_exponent": _WHITE,
+        "notes": _notes("the layout of four sensors (Bell, 2013)", "coil sizes, gates, height, "),
+    }
 
 
-def _metalmapper() -> SensorArray:
+def _metalmapper() -> Arguments:
     upright = [RectangularCoil(1.0, (0, 0, 0.56), normal, turns=16) for normal in np.eye(3)[:2]]
     steps = [(0.39, 0.39), (-0.26, 0.26), (0.13, 0.13), (0, 0), (-0.13, -0.13), (0.26, -0.26), (-0.39, -0.39)]
-    return SensorArray(
-        [*upright, RectangularCoil(1.0, turns=16)],
-        [coil for x, y in steps for coil in coil_cube(0.1, (x, y, 0.05), turns=200)],
-        TimeGates.logarithmic(106e-6, 7.91e-3, 42, Waveform.bipolar(1 / 120, 1 / 30, ramp=30e-6)),
-        current=5,
-        height=0.21,
-        noise_floor=2e-8,
-        noise_exponent=_WHITE,
-        notes=_notes(
+    return {
+        "transmitters": [*upright, RectangularCoil(1.0, turns=16)],
+        "receivers": [coil for x, y in steps for coil in coil_cube(0.1, (x, y, 0.05), turns=200)],
+        "sampling": TimeGates.logarithmic(106e-6, 7.91e-3, 42, Waveform.bipolar(1 / 120, 1 / 30, ramp=30e-6)),
+        "current": 5,
+        "height": 0.21,
+        "noise_floor": 2e-8,
+        "noise_exponent": _WHITE,
+        "notes": _notes(
             "coil sizes and counts, gates and height (Song et al., 2011)",
             "the places of the cubes and the upright loops, ",
         ),
-    )
+    }
 
 
-def _mpv() -> SensorArray:
+def _mpv() -> Arguments:
     places = [(0, 0, 0), (0, 0, 0.306), (0.393, 0, 0.078), (0, 0.393, 0.078), (0, -0.393, 0.078)]
-    return SensorArray(
-        CompositeCoil([CircularCoil(0.375, (0, 0, z), turns=15) for z in (0, 0.156)]),
-        [coil for place in places for coil in coil_cube(0.1, place, turns=200)],
-        TimeGates.logarithmic(0.4e-3, 23e-3, 30, _PULSES_25_MS),
-        current=4,
-        height=0.1,
-        noise_floor=2e-8,
-        noise_exponent=_WHITE,
-        notes=_notes(
+    return {
+        "transmitters": CompositeCoil([CircularCoil(0.375, (0, 0, z), turns=15) for z in (0, 0.156)]),
+        "receivers": [coil for place in places for coil in coil_cube(0.1, place, turns=200)],
+        "sampling": TimeGates.logarithmic(0.4e-3, 23e-3, 30, _PULSES_25_MS),
+        "current": 4,
+        "height": 0.1,
+        "noise_floor": 2e-8,
+        "noise_exponent": _WHITE,
+        "notes": _notes(
             "the transmitters, cube size and count, and the gates (Barrowes and Shubitidze, 2011)",
             "the places of the cubes, height, ",
         ),
-    )
+    }
 
 
-def _em61() -> SensorArray:
-    return SensorArray(
-        RectangularCoil((0.5, 1.0), turns=32),
-        RectangularCoil((0.5, 1.0), turns=32),
-        TimeGates([216e-6, 366e-6, 660e-6, 1266e-6], waveform=Waveform.bipolar(1 / 300, 1 / 75, ramp=50e-6)),
-        current=6,
-        height=0.55,
-        noise_floor=3e-8,
-        noise_exponent=_WHITE,
-        notes=_notes("coil size and gates of the EM61-MK2", "height, "),
-    )
+def _em61() -> Arguments:
+    return {
+        "transmitters": RectangularCoil((0.5, 1.0), turns=32),
+        "receivers": RectangularCoil((0.5, 1.0), turns=32),
+        "sampling": TimeGates(
+            [216e-6, 366e-6, 660e-6, 1266e-6], waveform=Waveform.bipolar(1 / 300, 1 / 75, ramp=50e-6)
+        ),
+        "current": 6,
+        "height": 0.55,
+        "noise_floor": 3e-8,
+        "noise_exponent": _WHITE,
+        "notes": _notes("coil size and gates of the EM61-MK2", "height, "),
+    }
 
 
-def _gem3() -> SensorArray:
+def _gem3() -> Arguments:
     # Turns in proportion to the radii cancel the primary field at the receiver's centre.
-    return SensorArray(
-        CompositeCoil([CircularCoil(0.2, turns=12), CircularCoil(0.1, turns=-6)]),
-        CircularCoil(0.05, turns=100),
-        Frequencies.logarithmic(90, 30e3, 12),
-        current=2,
-        height=0.1,
-        noise_floor=1e-12,
-        notes=_notes(
+    return {
+        "transmitters": CompositeCoil([CircularCoil(0.2, turns=12), CircularCoil(0.1, turns=-6)]),
+        "receivers": CircularCoil(0.05, turns=100),
+        "sampling": Frequencies.logarithmic(90, 30e3, 12),
+        "current": 2,
+        "height": 0.1,
+        "noise_floor": 1e-12,
+        "notes": _notes(
             "operation at 90 Hz (Barrowes and Shubitidze, 2011)",
             "the concentric layout, all sizes, the other frequencies, height, ",
         ),
-    )
+    }
 
 
-PRESETS: dict[str, Callable[[], SensorArray]] = {
+PRESETS: dict[str, Callable[[], Arguments]] = {
     "temtads": _temtads,
     "temtads-2x2": _temtads_2x2,
     "metalmapper": _metalmapper,
@@ -124,15 +127,3 @@ PRESETS: dict[str, Callable[[], SensorArray]] = {
     "em61": _em61,
     "gem3": _gem3,
 }
-
-
-def preset(name: str) -> SensorArray:
-    """The instrument called `name`."""
-    if not isinstance(name, str) or name.lower() not in PRESETS:
-        raise unknown_name("preset", name, PRESETS)
-    return _built(name.lower())
-
-
-@cache
-def _built(name: str) -> SensorArray:
-    return PRESETS[name]().replace(name=name)

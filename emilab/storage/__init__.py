@@ -1,1 +1,1 @@
-"""Files: atomic writes, versioned HDF5 and the one table reader. Knows no model class."""
+"""Atomic writes, versioned HDF5, results and their folders. Knows no instrument or target."""

@@ -111,3 +111,8 @@ def digest_of(path: Path) -> str:
     """The SHA-256 of a file, by which emilab knows its own again."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_csv_name(path: PathLike) -> bool:
+    """Whether a file's name asks for CSV."""
+    return as_path(path).suffix.lower() == ".csv"

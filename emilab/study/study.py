@@ -1,33 +1,42 @@
 """The base of every study."""
 
 import copy
+import importlib
+import pkgutil
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from functools import cache
 from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
 from emilab.base import checks
+from emilab.base.builder import HELPERS, annotations, from_record, maker_of, takes_list
+from emilab.base.errors import InputError, unknown_name
 from emilab.base.model import Model
+from emilab.running.journal import Journal
+from emilab.running.runner import Runner
 from emilab.sensors.array import SensorArray
+from emilab.sensors.layouts import coil_cube, coil_grid
+from emilab.simulation.population import Population
+from emilab.simulation.scene import Scene
 from emilab.storage.atomic import PathLike
 from emilab.storage.folder import check_folder
-from emilab.study.result import Result, provenance_of
-from emilab.study.running.claim import journal_in
-from emilab.study.running.journal import Journal, fingerprint
-from emilab.study.running.runner import Runner
+from emilab.storage.result import Result, provenance_of
+from emilab.study.claim import fingerprint, journal_in
 from emilab.study.scenario.overrides import with_overrides
-from emilab.study.scenario.tables import tables_of
-from emilab.survey.scene import Scene
-from emilab.targets.target import Target
+from emilab.study.scenario.tables import SCENE_KEYS, SETTINGS, tables_of
+from emilab.targets.target import MultiTarget, Target
+
+HELPERS.update(cube=coil_cube, grid=coil_grid)
 
 
 class Study(Model):
     """A question put to the laboratory. `run` answers it.
 
     A subclass names its `kind`, annotates its constructor, takes `seed` and `title`, and writes `_run`.
-    Scenario files can then hold it: see `scenario.study_from`.
+    Scenario files can then hold it: see `study_from`.
     """
 
     seed: int
@@ -84,8 +93,6 @@ class Study(Model):
 
     def varied(self, overrides: Mapping[str, Any]) -> "Study":
         """The study with some scenario keys set anew, as in `{"target.0.position.2": -0.5}`."""
-        from emilab.study.scenario.load import study_from
-
         tables = self.scenario
         numbered = any(re.match(r"target(\.|\[)\d", key) for key in overrides)
         if numbered and isinstance(tables.get("target"), Mapping):  # a lone target is also the first
@@ -114,3 +121,61 @@ class ResumableStudy(Study):
 
     def _resume(self, runner: Runner, journal: Journal) -> Result:
         raise TypeError("ResumableStudy is a base class: use DatasetStudy or another subclass")
+
+
+def study_from(tables: Mapping[str, Any]) -> Study:
+    """The study that a scenario's tables describe.
+
+    The keys of [study] are its arguments. Each other table goes to the argument of the same name, or,
+    if the study has none, into its `scene`. `coupled = true` makes the targets one coupled group.
+    """
+    _import_kinds()
+    for key in tables:
+        if key not in (known := (*SETTINGS, *SCENE_KEYS, "coupled", "study")):
+            raise unknown_name("key", key, known)
+    if not isinstance(tables.get("study", {}), Mapping):
+        raise InputError("study must be one table, written [study]")
+    record = {"kind": "inversion", **tables.get("study", {})}
+    types = annotations(maker_of(record, Study, "study"))
+    scene = {}
+    for key, value in _grouped(tables).items():
+        if key == "study":
+            continue
+        if key in record:
+            raise InputError(f"{key} is given twice: take it out of [study]")
+        if key == "target" and key in types and isinstance(value, list) and not takes_list(types[key]):
+            targets = from_record(value, Iterable[Target], key)
+            record[key] = targets[0] if len(targets) == 1 else MultiTarget(targets)
+        elif key in types:
+            record[key] = from_record(value, types[key], key)
+        elif "scene" in types and key in SCENE_KEYS:
+            scene[key] = value
+        else:
+            homes = [name for name in ("population", "tiers.NAME") if name.partition(".")[0] in types]
+            hint = f". Give it as study.{homes[0]}.{key}" if homes and key in annotations(Population) else ""
+            raise InputError(f"{key}: a study of kind {record['kind']!r} has no use for it{hint}")
+    if "scene" in types and "scene" not in record:
+        record["scene"] = from_record(scene, Scene)
+    study: Study = from_record(record, Study, "study")
+    return study.read_from(tables)
+
+
+def _grouped(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables with the key `coupled` turned into the `MultiTarget` that it stands for."""
+    rest = dict(tables)
+    if checks.flag("coupled", rest.pop("coupled", False)):
+        if "target" not in rest:
+            raise InputError("coupled: there is no [[target]] to couple")
+        rest["target"] = MultiTarget(from_record(rest["target"], Iterable[Target], "target"), coupled=True)
+    return rest
+
+
+@cache
+def _import_kinds() -> None:
+    """Import every module that may declare a kind, so that declaring the class is all it takes."""
+    for name in ("targets", "inversion", "classification", "study"):
+        package = importlib.import_module(f"emilab.{name}")
+        # The eddy-current solver declares no kind, and is slow to import.
+        find = pkgutil.iter_modules if name == "targets" else pkgutil.walk_packages
+        for module in find(package.__path__, f"{package.__name__}."):
+            importlib.import_module(module.name)

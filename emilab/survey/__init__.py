@@ -1,1 +1,1 @@
-"""Scenes, sites, noise and soundings, and the processing of field surveys."""
+"""A field table from end to end: levelling, picking, fits and ranking."""

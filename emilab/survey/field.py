@@ -8,15 +8,15 @@ import numpy as np
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError, warn
 from emilab.sensors.array import SensorArray, array_of
+from emilab.soundings.footprint import footprint_of
+from emilab.soundings.sites import Sites
+from emilab.soundings.sounding import Sounding
+from emilab.soundings.track import Track, follow_track, station_means
 from emilab.storage.atomic import PathLike
-from emilab.storage.table_options import TableOptions, option
-from emilab.survey.coordinates import Coordinates
-from emilab.survey.footprint import footprint_of
 from emilab.survey.levelling import level
 from emilab.survey.recording import Recording, read_recording
-from emilab.survey.sites import Sites
-from emilab.survey.sounding import Sounding
-from emilab.survey.track import Track, follow_track, station_means
+from emilab.tables.coordinates import Coordinates
+from emilab.tables.options import TableOptions, option
 
 #: Fewer stations than this cannot show both a background and its noise.
 LEAST_STATIONS = 20

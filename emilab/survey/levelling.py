@@ -6,7 +6,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial import KDTree
 
 from emilab.base.arrays import Floats, Ints, Values
-from emilab.survey.track import stretches
+from emilab.soundings.track import stretches
 
 #: The background follows changes slower than about this many anomaly widths.
 STIFFNESS = 1.0

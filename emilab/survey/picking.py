@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from emilab.base.arrays import Floats, Ints, Values
-from emilab.survey.footprint import Footprint
+from emilab.soundings.footprint import Footprint
 
 #: How many times the noise an anomaly must reach.
 THRESHOLD = 6.0

@@ -11,21 +11,15 @@ from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.sensors.array import SensorArray
 from emilab.sensors.sampling import TimeGates
+from emilab.soundings.sites_table import LINE
 from emilab.storage.atomic import PathLike
-from emilab.storage.table import Table
-from emilab.storage.table_header import Layout, Quantity
-from emilab.storage.table_options import TableOptions, option
-from emilab.storage.table_reader import read_table
-from emilab.storage.units import VOLTAGE, unit_key
-from emilab.survey.coordinates import XY, Coordinates, coordinates_of, read_points
+from emilab.tables.coordinates import XY, Coordinates, coordinates_of, read_points
+from emilab.tables.header import Layout, Quantity
+from emilab.tables.options import TableOptions, option
+from emilab.tables.reader import read_table
+from emilab.tables.table import Table
+from emilab.tables.units import VOLTAGE, unit_key
 
-LINE = Quantity(
-    [
-        rf"{name}(?:_?(?:id|name|no|nr|num|number))?"
-        for name in ("line", "survey_line", "transect", "profile", "track", "pass")
-    ],
-    is_label=True,
-)
 #: The words that tell each part of complex data in a column's name.
 _PARTS = {
     "in_phase": {"i", "ip", "re", "real", "inphase", "phase"},

@@ -15,6 +15,7 @@ from emilab.targets.decay import Poles
 from emilab.targets.extent import Extent, arc
 from emilab.targets.materials import Material, metal
 from emilab.targets.ports import Ports, Probe
+from emilab.targets.revolution import Spheroid
 from emilab.targets.target import Body
 
 _MOST_POLES = 2_000_000
@@ -36,8 +37,6 @@ class Sphere(Body, kind="sphere"):
         return np.tile(_response(self.radius, self.material, sampling), (3, 1))
 
     def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
-        from emilab.targets.revolution import Spheroid
-
         return Spheroid(2 * self.radius, 2 * self.radius, self.material, self.position).ports(sampling, probe)
 
 

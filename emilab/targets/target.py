@@ -1,7 +1,7 @@
 """What every buried object offers, the plain dipole, and groups of objects."""
 
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Callable, Iterable
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,12 +23,13 @@ from emilab.targets.ports import Ports, Probe, dipole_ports
 class Target(Displayed, Model):
     """One object or several."""
 
+    #: Set by the package, since the catalogue is made of this class's descendants.
+    _by_name: ClassVar[Callable[[str], "Body"]]
+
     @staticmethod
     def preset(name: str) -> "Body":
         """The catalogue's item of that `name`, at the origin."""
-        from emilab.targets.catalogue import catalogue_item
-
-        return catalogue_item(name)
+        return Target._by_name(name)
 
     @property
     def members(self) -> tuple["Body", ...]:

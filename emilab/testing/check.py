@@ -11,11 +11,11 @@ import numpy as np
 from emilab.base import checks
 from emilab.base.errors import InputError
 from emilab.sensors.array import SensorArray
+from emilab.sensors.plain import plain
+from emilab.simulation.scene import Scene
 from emilab.storage.atomic import PathLike, as_path
 from emilab.study.inversion import InversionStudy
 from emilab.study.scenario.files import save_toml
-from emilab.study.scenario.tables import plain
-from emilab.survey.scene import Scene
 from emilab.testing import recipe
 from emilab.testing.recipe import ARRAYS, VARIATIONS, Arrays
 from emilab.testing.verdicts import Fault, Solver, judge, judge_batch, point

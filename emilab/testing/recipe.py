@@ -16,9 +16,9 @@ from emilab.design.covariance import covariance
 from emilab.sensors.array import SensorArray, array_of
 from emilab.sensors.layouts import grid_points
 from emilab.sensors.sampling import TimeGates
-from emilab.survey.noise import Noise
-from emilab.survey.scene import Scene
-from emilab.survey.sites import Sites
+from emilab.simulation.noise import Noise
+from emilab.simulation.scene import Scene
+from emilab.soundings.sites import Sites
 from emilab.targets.decay import Poles
 from emilab.targets.target import Dipole
 

@@ -14,8 +14,8 @@ from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import CircularCoil, Coil, CompositeCoil, PointCoil, PolygonCoil, RectangularCoil
 from emilab.sensors.layouts import coil_cube, coil_grid
 from emilab.sensors.sampling import Frequencies, TimeGates
-from emilab.survey.scene import Scene
-from emilab.survey.sounding import Sounding
+from emilab.simulation.scene import Scene
+from emilab.soundings.sounding import Sounding
 from emilab.targets.decay import DecayLaw, Poles, PowerLaw, Tabulated
 from emilab.targets.materials import METALS
 from emilab.targets.sphere import Sphere

@@ -12,9 +12,9 @@ from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.design.covariance import covariance
 from emilab.inversion.fit import Fit, FittedObject
-from emilab.study.matching import Match, match_positions
-from emilab.survey.scene import Scene
-from emilab.survey.sounding import Sounding
+from emilab.inversion.matching import Match, match_positions
+from emilab.simulation.scene import Scene
+from emilab.soundings.sounding import Sounding
 
 #: A function from a sounding to a `Fit` or to positions (n, 3).
 Solver = Callable[[Sounding], Any]

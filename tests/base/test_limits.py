@@ -10,7 +10,7 @@ import pytest
 
 import emilab as em
 from emilab.base import limits, units
-from emilab.study.running.runner import Runner
+from emilab.running.runner import Runner
 
 PAGE = Path(__file__).parents[2] / "docs" / "limits.md"
 POINT, GATES = em.PointCoil(1), em.TimeGates([1e-3])

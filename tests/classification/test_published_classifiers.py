@@ -8,9 +8,9 @@ import pytest
 from sklearn.metrics.pairwise import rbf_kernel
 
 import emilab as em
+from emilab.classification.classifiers.size_shape import figure_of_merit, mismatch
+from emilab.classification.classifiers.svm import VARIANTS, kernel
 from emilab.classification.features import invariants
-from emilab.classification.size_shape import figure_of_merit, mismatch
-from emilab.classification.svm import VARIANTS, kernel
 
 NAMES = ["37mm", "81mm"]
 METHODS = ["size_shape", em.SizeShape(mean=True), "mixture", *map(em.Svm, VARIANTS)]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from published_layouts import published
 
 import emilab as em
-from emilab.design.scorer import Scorer
+from emilab.design.objective import Scorer
 from emilab.design.variables import FREE, Variables
+from studies.papers.published_layouts import published
 
 
 def test_all_published_layouts_score_as_published(shared):

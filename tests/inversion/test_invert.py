@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from random_scenes import random_scene, score
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
 import emilab as em
+from studies.validation.random_scenes import random_scene, score
 
 LAWS = [em.PowerLaw(0.2, 0.7, 0.012), em.PowerLaw(0.08, 0.9, 0.005), em.PowerLaw(0.03, 1.0, 0.003)]
 ROD = em.Dipole(LAWS, (0.1, -0.15, -0.35), axis=(1, 0.4, 0.3), roll=0.5)

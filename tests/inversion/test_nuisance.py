@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from random_scenes import score
-from site_errors import ERROR, grid_scene, tensor_errors
 
 import emilab as em
+from studies.validation.random_scenes import score
+from studies.validation.site_errors import ERROR, grid_scene, tensor_errors
 
 ROD = em.Dipole(
     [em.PowerLaw(0.2 * s, e, 0.01) for s, e in ((1, 0.7), (0.4, 0.9), (0.2, 1))],

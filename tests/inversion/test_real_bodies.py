@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from dipole_limits import at_snr, munition_scene, with_neighbour
 
 import emilab as em
 from emilab.targets.catalogue import catalogue_item
+from studies.validation.dipole_limits import at_snr, munition_scene, with_neighbour
 
 TEMTADS, METALMAPPER = em.SensorArray.preset("temtads"), em.SensorArray.preset("metalmapper")
 

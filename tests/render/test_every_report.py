@@ -16,7 +16,7 @@ from matplotlib.text import Text
 import emilab as em
 from emilab.render.pages import styled_page
 from emilab.render.view import view_of
-from emilab.storage.csv_out import write_table
+from emilab.tables.writer import write_table
 
 START = "$a^$ \\$ </script><b>磁🧲 ../x"
 REST = ' <img src=x onerror=alert(1)> {{7*7}} &amp; "q" C:\\..\\y ' + "W" * 400

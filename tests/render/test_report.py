@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import emilab as em
+from emilab.inversion.result import InversionResult
 from emilab.render.report import save_result
-from emilab.study.inversion import InversionResult
 
 NAME = "</script><img src=x> $a^$"
 

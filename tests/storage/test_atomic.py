@@ -9,7 +9,7 @@ import emilab as em
 from emilab.storage.atomic import atomic_path
 from emilab.study.scenario.bundled import copy_scenarios
 
-FORMAT_1 = Path(__file__).parent / "format-1"
+FORMAT_1 = Path(__file__).parents[1] / "compatibility" / "format-1"
 ARRAY = em.SensorArray.preset("em61")
 SOUNDING = em.Sounding(ARRAY, [[[1, 2, 3, 4]]], 1)
 WRITERS = {

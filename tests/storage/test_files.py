@@ -6,9 +6,9 @@ import pytest
 
 from emilab import InputError, __version__
 from emilab.storage.atomic import atomic_path
-from emilab.storage.csv_out import write_table
 from emilab.storage.hdf5 import read_record, write_record
 from emilab.storage.text import read_text
+from emilab.tables.writer import write_table
 
 RECORD = {
     "kind": "sounding",

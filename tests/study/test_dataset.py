@@ -14,11 +14,12 @@ import pytest
 
 import emilab as em
 from emilab.cli import main
+from emilab.running.journal import JOURNAL
+from emilab.running.runner import rng_for
+from emilab.storage.result import Result
+from emilab.study.claim import journal_in
 from emilab.study.dataset import writer as dataset_writer
-from emilab.study.result import Result
-from emilab.study.running.claim import UNFINISHED, journal_in
-from emilab.study.running.journal import JOURNAL
-from emilab.study.running.runner import rng_for
+from emilab.study.dataset.writer import UNFINISHED
 
 COUNT = 100
 
@@ -157,9 +158,7 @@ def test_a_full_disk_loses_no_more_than_was_damaged(whole, tmp_path, monkeypatch
 
     with monkeypatch.context() as patch:
         patch.setattr(dataset_writer, "write_all", write_all)
-        patch.setattr(
-            "emilab.study.running.runner._LARGEST_BATCH", 1
-        )  # so that each block is written once drawn
+        patch.setattr("emilab.running.runner._LARGEST_BATCH", 1)  # so that each block is written once drawn
         with pytest.raises(em.InputError, match=r"no space left.*again"):
             study(35).run(1, folder=tmp_path)
     if damage == "journal":

@@ -3,12 +3,12 @@ import json
 
 import numpy as np
 import pytest
-from monte_carlo import ERRORS, scene_with
 from scipy import stats
 
 import emilab as em
 from emilab.study import statistics
 from emilab.study.monte_carlo import trial as monte_carlo_trial
+from studies.validation.monte_carlo import ERRORS, scene_with
 
 SCENE = scene_with(None)
 

@@ -8,9 +8,9 @@ import pytest
 
 import emilab as em
 from emilab.cli import main
+from emilab.running.runner import Runner
 from emilab.study.round_trip import spool
 from emilab.study.round_trip.site import TRAINING, invert_site
-from emilab.study.running.runner import Runner
 
 ARRAY = em.SensorArray.preset("metalmapper")
 EASY = em.Population.preset("easy").replace(munition_share=0.4)

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import emilab as em
+from emilab.inversion.matching import match_positions
 from emilab.sensors.presets import PRESETS
-from emilab.study.matching import match_positions
 from emilab.study.scenario.bundled import bundled_scenarios
-from emilab.study.scenario.load import study_from
 from emilab.study.scenario.overrides import parse_override
+from emilab.study.study import study_from
 
 
 class Contest(em.Study, kind="test_contest"):

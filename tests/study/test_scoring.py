@@ -4,7 +4,7 @@ from sklearn.metrics import roc_auc_score
 
 import emilab as em
 from emilab.cli import main
-from emilab.storage.csv_out import write_table
+from emilab.tables.writer import write_table
 
 COUNT = 30
 

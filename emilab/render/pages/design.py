@@ -13,8 +13,8 @@ from emilab.render.page import Page, Picture, Section, Table, page_of
 from emilab.render.primitives import Points
 from emilab.render.style import BLUE, GREEN, MUTED, ORANGE, panels
 from emilab.render.view import view_of
+from emilab.simulation.scene import Scene
 from emilab.study.design.result import DesignResult
-from emilab.survey.scene import Scene
 
 
 @page_of.register

@@ -11,8 +11,8 @@ from emilab.render.polarizability_plots import Curves, first_of, polarizability_
 from emilab.render.view import view_of
 from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import Coil
-from emilab.survey.scene import Scene
-from emilab.survey.sounding import Sounding
+from emilab.simulation.scene import Scene
+from emilab.soundings.sounding import Sounding
 from emilab.targets.target import Target
 
 _MOST_PANELS = 12

@@ -10,8 +10,8 @@ from emilab.render.pages.round_trip import dig_table
 from emilab.render.style import MUTED, RED
 from emilab.render.things import FITTED, pins
 from emilab.render.view import View
-from emilab.study.field.ranking import RankedResult
-from emilab.study.field.result import SurveyResult
+from emilab.survey.ranking import RankedResult
+from emilab.survey.result import SurveyResult
 
 _SCALE = (
     "The ranking compares sizes with the library's, so it holds only if both are in one unit. For a library "

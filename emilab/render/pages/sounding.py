@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from emilab.inversion.fit import Fit
+from emilab.inversion.result import InversionResult
 from emilab.render.data_plots import data_pictures
 from emilab.render.page import Page, Picture, Section, Table, page_of
 from emilab.render.polarizability_plots import Curves, first_of, polarizability_figure
 from emilab.render.view import view_of
-from emilab.study.inversion import InversionResult
-from emilab.survey.scene import Scene
+from emilab.simulation.scene import Scene
 from emilab.targets.revolution import Revolved
 from emilab.targets.sphere import Sphere
 

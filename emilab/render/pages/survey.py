@@ -4,7 +4,7 @@ from emilab.render.page import Page, Picture, Section, Table, coordinate_format,
 from emilab.render.polarizability_plots import Curves, first_of, polarizability_figure
 from emilab.render.survey_plots import anomaly_profiles, plan_map
 from emilab.render.view import view_of
-from emilab.study.field.result import SurveyResult
+from emilab.survey.result import SurveyResult
 
 _MOST_PANELS = 9
 

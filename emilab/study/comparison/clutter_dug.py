@@ -11,16 +11,16 @@ from emilab.base.limits import MOST_TRIALS
 from emilab.base.plugins import checked_plugins
 from emilab.classification.classifier import ClassifierLike, classifier_of
 from emilab.inversion.method import MethodLike, method_of
+from emilab.running.runner import Runner
 from emilab.sensors.array import SensorArray
+from emilab.simulation.noise import Noise
+from emilab.simulation.population import Population, cued_sites
+from emilab.simulation.scene import Scene
+from emilab.soundings.sites import Sites
 from emilab.study.comparison.measures import Contest, Measure, Standing
 from emilab.study.names import distinct
 from emilab.study.round_trip.result import RoundTripResult
 from emilab.study.round_trip.study import RoundTripStudy, by_label, checked_population
-from emilab.study.running.runner import Runner
-from emilab.survey.noise import Noise
-from emilab.survey.population import Population, cued_sites
-from emilab.survey.scene import Scene
-from emilab.survey.sites import Sites
 from emilab.targets.target import Target
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from emilab.base.errors import InputError
 from emilab.base.model import Model
+from emilab.running.runner import Runner
 from emilab.sensors.array import SensorArray
+from emilab.simulation.scene import Scene
+from emilab.soundings.sites import Sites, as_sites
 from emilab.study.names import object_names
 from emilab.study.resolution.profile import Profile
-from emilab.study.running.runner import Runner
-from emilab.survey.scene import Scene
-from emilab.survey.sites import Sites, as_sites
 from emilab.targets.target import Target
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from emilab.base.arrays import Floats
 from emilab.design.resolution import ResolutionFigures
+from emilab.simulation.scene import Scene
+from emilab.storage.result import Columns, Result
 from emilab.study.comparison.measures import Measure, Standing
 from emilab.study.names import object_names
 from emilab.study.resolution.profile import Criteria, Profile
-from emilab.study.result import Columns, Result
-from emilab.survey.scene import Scene
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -12,18 +12,18 @@ from emilab.base.errors import InputError, unknown_name
 from emilab.base.model import Model
 from emilab.design.covariance import Unknowns
 from emilab.design.resolution import grid, member, percent, position_map
+from emilab.running.runner import Runner
 from emilab.sensors.array import SensorArray, array_of
 from emilab.sensors.sampling import Sampling, TimeGates
+from emilab.simulation.noise import Noise, PositioningError
+from emilab.simulation.scene import Scene
+from emilab.soundings.sites import Sites, as_sites
 from emilab.study.comparison.measures import Contest, Measure, ResolutionDepth
 from emilab.study.comparison.result import ComparisonResult
 from emilab.study.comparison.terms import equal_noise, largest_moment, shared_sampling
 from emilab.study.names import distinct
 from emilab.study.resolution.profile import Criteria, map_extent, profile_of
-from emilab.study.running.runner import Runner
 from emilab.study.study import Study
-from emilab.survey.noise import Noise, PositioningError
-from emilab.survey.scene import Scene
-from emilab.survey.sites import Sites, as_sites
 from emilab.targets.target import MultiTarget, Target
 
 

@@ -9,8 +9,8 @@ from emilab.kernels.fields import CIRCLE, SEGMENT
 from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import Coil, CompositeCoil, wiring
 from emilab.sensors.sampling import Frequencies, Sampling, TimeGates
-from emilab.survey.noise import Noise
-from emilab.survey.sites import Sites
+from emilab.simulation.noise import Noise
+from emilab.soundings.sites import Sites
 
 _SHARED_GATES = 5
 

@@ -10,11 +10,11 @@ from emilab.base.arrays import Floats, Ints
 from emilab.base.errors import InputError
 from emilab.sensors.sampling import Sampling, TimeGates
 from emilab.storage.atomic import PathLike
-from emilab.storage.table import Table
-from emilab.storage.table_header import Layout, Quantity
-from emilab.storage.table_reader import read_table
-from emilab.storage.units import LENGTH, VOLUME, VOLUME_RATE, Units, unit_key
-from emilab.survey.coordinates import XY
+from emilab.tables.coordinates import XY
+from emilab.tables.header import Layout, Quantity
+from emilab.tables.reader import read_table
+from emilab.tables.table import Table
+from emilab.tables.units import LENGTH, VOLUME, VOLUME_RATE, Units, unit_key
 
 _LAYOUT = Layout(
     {

@@ -18,13 +18,12 @@ from emilab.base.limits import MOST_TRIALS, check_size
 from emilab.base.model import to_record
 from emilab.base.records import check_plain
 from emilab.sensors.array import SensorArray
+from emilab.soundings.sites import Sites
+from emilab.soundings.sounding import Sounding
 from emilab.storage.atomic import PathLike, as_path, atomic_path
 from emilab.storage.hdf5 import attribute, open_file, read_tree, reading
 from emilab.storage.hdf5_checks import Tree, contents
-from emilab.study.dataset.writer import WHAT, BlockWriter, Column
-from emilab.study.running.claim import DATASET, UNFINISHED
-from emilab.survey.sites import Sites
-from emilab.survey.sounding import Sounding
+from emilab.study.dataset.writer import DATASET, UNFINISHED, WHAT, BlockWriter, Column
 
 SPLITS = ("train", "validation", "test")
 #: All that a blind copy keeps of each sample.

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 from emilab.base.errors import InputError
 from emilab.storage.atomic import PathLike, as_path, atomic_path
+from emilab.storage.result import Columns, Result
+from emilab.study.claim import journal_in
 from emilab.study.dataset.file import SPLITS, Dataset, fingerprint_in, open_dataset
-from emilab.study.result import Columns, Result
-from emilab.study.running.claim import DATASET, journal_in
+from emilab.study.dataset.writer import DATASET
 
 #: The width of a bin of depths, m.
 DEPTH_BIN = 0.05

@@ -12,14 +12,14 @@ from emilab.base import checks
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.classification.roc import Roc, roc
+from emilab.inversion.matching import match_positions
+from emilab.sensors.plain import plain
+from emilab.soundings.sounding import Sounding
 from emilab.storage.atomic import PathLike, as_path
-from emilab.storage.table_options import TableOptions
+from emilab.storage.result import Columns, Result, provenance_of
 from emilab.study.dataset.answers import Answers, read_answers
 from emilab.study.dataset.file import Dataset, open_dataset
-from emilab.study.matching import match_positions
-from emilab.study.result import Columns, Result, provenance_of
-from emilab.study.scenario.tables import plain
-from emilab.survey.sounding import Sounding
+from emilab.tables.options import TableOptions
 
 _ORDERS = np.array(list(permutations(range(3))))
 

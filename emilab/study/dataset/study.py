@@ -18,20 +18,20 @@ from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.base.limits import MOST_TRIALS
 from emilab.base.model import Model
+from emilab.running.journal import Journal
+from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray, array_of
 from emilab.sensors.sampling import TimeGates
+from emilab.simulation.population import PRESETS, Anomaly, Population, cued_sites
+from emilab.soundings.sites import Sites, as_sites
+from emilab.soundings.sounding import Sounding
+from emilab.study.claim import fingerprint, journal_in
 from emilab.study.dataset.file import SPLITS, fixed_record
 from emilab.study.dataset.result import DatasetResult
-from emilab.study.dataset.writer import Block, BlockWriter, Column
+from emilab.study.dataset.writer import DATASET, UNFINISHED, Block, BlockWriter, Column
 from emilab.study.round_trip.site import SCORED
 from emilab.study.round_trip.study import checked_population
-from emilab.study.running.claim import DATASET, UNFINISHED, journal_in
-from emilab.study.running.journal import Journal, fingerprint
-from emilab.study.running.runner import Runner, rng_for
 from emilab.study.study import ResumableStudy
-from emilab.survey.population import PRESETS, Anomaly, Population, cued_sites
-from emilab.survey.sites import Sites, as_sites
-from emilab.survey.sounding import Sounding
 
 #: The random stream of each sample's tier and split. Those below it are the round trips'.
 _LABELLING = 3

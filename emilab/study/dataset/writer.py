@@ -14,10 +14,12 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emilab.running.journal import write_all
 from emilab.storage.hdf5 import LAYOUT, header, write_items
-from emilab.study.running.journal import write_all
 
 WHAT = "data set"
+#: A data set, and the same while it is being written.
+DATASET, UNFINISHED = "dataset.h5", "dataset.unfinished"
 #: A block's first row, and its rows by the name of their dataset.
 Block = tuple[int, Mapping[str, NDArray[Any]]]
 #: A written block's first row, number of rows and CRC-32.

@@ -12,9 +12,9 @@ from emilab.base.arrays import Floats
 from emilab.design.objective import LayoutObjective
 from emilab.design.variables import sensors_of
 from emilab.sensors.array import SensorArray
-from emilab.study.result import Columns, Result
+from emilab.soundings.sites import Sites
+from emilab.storage.result import Columns, Result
 from emilab.study.scenario.files import save_toml
-from emilab.survey.sites import Sites
 
 
 @dataclass(frozen=True, repr=False, eq=False)

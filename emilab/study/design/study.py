@@ -12,16 +12,15 @@ from emilab.base.arrays import Floats
 from emilab.base.errors import InputError, unknown_name
 from emilab.design import families
 from emilab.design.constraints import Constraints
-from emilab.design.objective import LayoutObjective
-from emilab.design.scorer import Scorer
+from emilab.design.objective import LayoutObjective, Scorer
 from emilab.design.search import Found, LayoutSearch
 from emilab.design.variables import FREE, Variables, sensors_of, with_sensors
+from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray, array_of
+from emilab.simulation.noise import Noise
+from emilab.soundings.sites import Sites, as_sites
 from emilab.study.design.result import DesignResult
-from emilab.study.running.runner import Runner, rng_for
 from emilab.study.study import Study
-from emilab.survey.noise import Noise
-from emilab.survey.sites import Sites, as_sites
 
 _SEARCHES = ("default", "nearest", "shrinking")
 _MOST_SENSORS = 100

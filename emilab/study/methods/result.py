@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from emilab.base.arrays import Floats
-from emilab.study.result import Columns, Result
+from emilab.simulation.scene import Scene
+from emilab.storage.result import Columns, Result
 from emilab.study.statistics import share
-from emilab.survey.scene import Scene
 
 #: What is measured in each cell, by the name of its column.
 FIGURES = ("success", "position_error", "polarizability_error", "seconds")

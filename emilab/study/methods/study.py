@@ -14,16 +14,16 @@ from emilab.base.model import Model
 from emilab.base.plugins import checked_plugins
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
+from emilab.inversion.matching import match_positions
 from emilab.inversion.method import METHODS, MethodLike, method_of
+from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray, array_of
-from emilab.study.matching import match_positions
+from emilab.simulation.noise import Noise
+from emilab.simulation.scene import Scene
+from emilab.soundings.sites import Sites, as_sites
 from emilab.study.methods.result import FIGURES, MethodResult
 from emilab.study.names import distinct
-from emilab.study.running.runner import Runner, rng_for
 from emilab.study.study import Study
-from emilab.survey.noise import Noise
-from emilab.survey.scene import Scene
-from emilab.survey.sites import Sites, as_sites
 from emilab.targets.catalogue import catalogue_item
 from emilab.targets.target import Body
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from emilab.storage.result import Columns, Result
 from emilab.study.monte_carlo.outcome import Outcome, real_parts
 from emilab.study.monte_carlo.sweep import cell
-from emilab.study.result import Columns, Result
 from emilab.study.statistics import Estimate
 
 Row = dict[str, Any]

@@ -10,14 +10,14 @@ from emilab.base import checks
 from emilab.base.errors import InputError
 from emilab.base.limits import MOST_OBJECTS, MOST_TRIALS, check_size
 from emilab.inversion.method import MethodLike, checked_method
+from emilab.running.journal import Journal
+from emilab.running.runner import Runner
+from emilab.simulation.scene import Scene
 from emilab.study.monte_carlo.outcome import Outcome
 from emilab.study.monte_carlo.result import MonteCarloResult
 from emilab.study.monte_carlo.sweep import settings_text, swept
 from emilab.study.monte_carlo.trial import Case, Trial, run_trial
-from emilab.study.running.journal import Journal
-from emilab.study.running.runner import Runner
 from emilab.study.study import ResumableStudy
-from emilab.survey.scene import Scene
 
 _MOST_CASES = 10_000
 

@@ -10,7 +10,7 @@ import numpy as np
 from emilab.base import checks
 from emilab.base.errors import InputError
 from emilab.base.records import join
-from emilab.study.scenario.tables import plain
+from emilab.sensors.plain import plain
 
 
 def cell(value: Any) -> Any:

@@ -11,11 +11,11 @@ from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
+from emilab.inversion.matching import match_positions
 from emilab.inversion.method import MethodLike
-from emilab.study.matching import match_positions
-from emilab.study.running.runner import rng_for
-from emilab.survey.response import principals
-from emilab.survey.scene import Scene
+from emilab.running.runner import rng_for
+from emilab.simulation.response import principals
+from emilab.simulation.scene import Scene
 
 WRONG_COUNT, TOO_FAR = "wrong count", "beyond the tolerance"
 

@@ -16,7 +16,7 @@ from emilab.design.resolution import (
     depth_limits,
     resolution_of,
 )
-from emilab.survey.scene import Scene
+from emilab.simulation.scene import Scene
 
 
 class Criteria(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 from emilab.base.arrays import Floats
 from emilab.design.covariance import Covariance
 from emilab.design.resolution import ResolutionFigures
+from emilab.simulation.scene import Scene
+from emilab.storage.result import Columns, Result
 from emilab.study.names import object_names
 from emilab.study.resolution.profile import Criteria, Profile, depth_words
-from emilab.study.result import Columns, Result
-from emilab.survey.scene import Scene
 
 DECLINATIONS, AZIMUTHS = np.radians(np.arange(0, 91, 3.0)), np.radians(np.arange(0, 361, 4.0))
 

@@ -13,15 +13,15 @@ from emilab.base.arrays import Floats
 from emilab.design.covariance import Unknowns, covariance, gate_indices
 from emilab.design.resolution import grid, hemisphere, member, orientation_map, position_map
 from emilab.design.separation import separation_curves
+from emilab.running.runner import Runner
+from emilab.simulation.scene import Scene
 from emilab.study.resolution.profile import (
     Criteria,
     map_extent,
     profile_of,
 )
 from emilab.study.resolution.result import AZIMUTHS, DECLINATIONS, ResolutionResult
-from emilab.study.running.runner import Runner
 from emilab.study.study import Study
-from emilab.survey.scene import Scene
 
 
 class ResolutionStudy(Study, kind="resolution"):

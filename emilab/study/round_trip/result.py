@@ -13,7 +13,7 @@ from emilab.base.arrays import Floats, Ints
 from emilab.classification.classify import DigList
 from emilab.classification.library import Library
 from emilab.classification.roc import Roc, roc
-from emilab.study.result import Columns, Result
+from emilab.storage.result import Columns, Result
 from emilab.study.round_trip.site import InvertedSite
 
 VERDICTS = ("munition dug", "munition left", "clutter dug", "clutter left")

@@ -10,17 +10,17 @@ from emilab.base import checks
 from emilab.base.model import to_record
 from emilab.classification.classifier import Training
 from emilab.classification.library import Library
-from emilab.inversion.default import Default
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
 from emilab.inversion.method import Method, MethodLike, method_of
+from emilab.inversion.methods.default import Default
+from emilab.running.journal import Journal
+from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray
 from emilab.sensors.sampling import Sampling
+from emilab.simulation.population import Anomaly, Population, cued_sites
+from emilab.soundings.sites import Sites
 from emilab.study.round_trip.spool import Record, Spool, SpooledFit
-from emilab.study.running.journal import Journal
-from emilab.study.running.runner import Runner, rng_for
-from emilab.survey.population import Anomaly, Population, cued_sites
-from emilab.survey.sites import Sites
 
 #: The random streams of the anomalies that are scored, and of those that are trained on.
 SCORED, TRAINING = 0, 1

@@ -9,9 +9,9 @@ from emilab.base.arrays import Values
 from emilab.base.builder import from_record
 from emilab.inversion.fit import Fit
 from emilab.sensors.array import SensorArray
+from emilab.soundings.sounding import Sounding
 from emilab.storage.atomic import PathLike
 from emilab.storage.packing import pack, unpack
-from emilab.survey.sounding import Sounding
 
 #: Soundings beyond this many bytes go to a temporary file.
 _IN_MEMORY = 2**26

@@ -12,15 +12,15 @@ from emilab.classification.classifier import Classifier, ClassifierLike, classif
 from emilab.classification.classify import classify
 from emilab.classification.library import Library
 from emilab.inversion.method import MethodLike, checked_method
+from emilab.running.journal import Journal
+from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray, array_of
+from emilab.simulation.population import Population
+from emilab.soundings.sites import Sites, as_sites
 from emilab.study.names import distinct
 from emilab.study.round_trip.result import RoundTripResult
 from emilab.study.round_trip.site import MAX_OBJECTS, SCORED, TRAINING, invert_site, library_of
-from emilab.study.running.journal import Journal
-from emilab.study.running.runner import Runner, rng_for
 from emilab.study.study import ResumableStudy
-from emilab.survey.population import Population
-from emilab.survey.sites import Sites, as_sites
 
 _CLASSIFYING = 2
 

@@ -17,13 +17,13 @@ from emilab.base.model import Model
 from emilab.base.records import check_plain, join, merged
 from emilab.base.version import __version__
 from emilab.sensors.array import SensorArray
+from emilab.simulation.scene import Scene
 from emilab.storage.atomic import PathLike, as_path, atomic_path, regular_file
 from emilab.storage.text import read_text
 from emilab.storage.toml_text import parse_toml
 from emilab.study.scenario.tables import (
     tables_of,
 )
-from emilab.survey.scene import Scene
 
 #: The version of the scenario format, and the first line of a file that `save_toml` wrote.
 _FORMAT_VERSION = 1

@@ -8,9 +8,9 @@ from emilab.base import checks
 from emilab.base.errors import InputError, located
 from emilab.base.limits import MOST_NESTING
 from emilab.base.records import check_plain, entry, join, replaced
+from emilab.sensors.plain import plain
 from emilab.sensors.presets import PRESETS
 from emilab.storage.toml_text import parse_toml
-from emilab.study.scenario.tables import plain
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -9,8 +9,8 @@ from emilab.base.arrays import Floats
 from emilab.targets.eddy import harmonics
 from emilab.targets.eddy.elements import Elements
 from emilab.targets.eddy.mesh import Mesh
+from emilab.targets.eddy.modes import Modes
 from emilab.targets.eddy.section import Section
-from emilab.targets.eddy.store import Modes
 from emilab.targets.eddy.system import System, build, factor
 
 #: Laplace shifts lie this factor apart. Each costs a factorisation, and each step at it only a solve.

@@ -4,31 +4,19 @@ import os
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 from platformdirs import user_cache_path
 
 from emilab.base import checks
-from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.storage.hdf5 import read_record, write_record
+from emilab.targets.eddy.modes import Modes
 from emilab.targets.eddy.section import Section
 
 #: Part of every file's name. Raise it when the solver's results change, and rebuild the catalogue.
 SOLVER_VERSION = 1
 SHIPPED = Path(__file__).parent / "solutions"
 _WHAT = "eddy_modes"
-
-
-class Modes(NamedTuple):
-    """The response to the applied fields i and j of one azimuthal order, in the section's units:
-    static[i, j] - Σ couplings[k, i] couplings[k, j] s / (s + rates[k])."""
-
-    rates: Floats
-    couplings: Floats
-    static: Floats
-    #: (fields, harmonics): the applied fields, as mixtures of those of `harmonics.gradients`.
-    mixtures: Floats
 
 
 def cache_folder() -> Path:

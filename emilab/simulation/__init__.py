@@ -1,0 +1,1 @@
+"""Scenes, noise, ground and populations: from buried objects to soundings."""

@@ -1,0 +1,161 @@
+"""Errors in the data and in the recorded poses."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from emilab.base import checks, units
+from emilab.base.arrays import Floats, Values
+from emilab.base.errors import InputError, warn
+from emilab.base.limits import MOST_MAGNITUDE
+from emilab.base.model import Model
+from emilab.sensors.array import SensorArray
+from emilab.sensors.sampling import TimeGates
+from emilab.soundings.sites import Sites
+
+
+class Noise(Model, kind="noise"):
+    """Gaussian noise. Its parts add in quadrature; complex data get it on both of their parts.
+
+    `floor` is a standard deviation in the data's unit: one number, or any shape that broadcasts
+    against (sites, channels, gates). It is multiplied by (t / 1 ms or f / 1 kHz) to the power
+    `exponent`. With no floor, the array's typical floor and exponent are used.
+    `tilt` multiplies the floor by |cos θ| + tilt |sin θ| for a receiver θ from the vertical
+    (Smith and Morrison use 3). By default it is the array's `noise_tilt`, even beside a given floor:
+    it compares receivers, and the floor is then that of a vertical one.
+    `relative` is a fraction of the datum's size.
+    `background` is the instrument's reading over empty ground, in the data's unit. From shot to
+    shot each channel's background changes by the fraction `variation`, all gates together.
+    """
+
+    def __init__(
+        self,
+        floor: ArrayLike | None = None,
+        relative: float = 0,
+        *,
+        exponent: float | None = None,
+        tilt: float | None = None,
+        background: ArrayLike | None = None,
+        variation: float = 0,
+    ) -> None:
+        self.floor = (
+            None
+            if floor is None
+            else checks.all_positive("floor", checks.floats("floor", floor), or_zero=True)
+        )
+        self.relative = checks.non_negative("relative", relative)
+        self.exponent = None if exponent is None else checks.number("exponent", exponent)
+        self.tilt = None if tilt is None else checks.positive("tilt", tilt)
+        self.background = (
+            None if background is None else checks.numbers("background", background, allow_complex=True)
+        )
+        self.variation = checks.non_negative("variation", variation)
+        if self.background is not None:
+            checks.floats("background", [self.background.real, self.background.imag])
+        if self.relative >= 1:
+            warn(f"relative is {self.relative:g}, which looks like a percentage: 2% is 0.02")
+        if self.variation and self.background is None:
+            raise InputError("variation is a fraction of the background, so it needs a background")
+
+    def floor_for(self, array: SensorArray, sites: Sites) -> Floats:
+        """The floor, in a shape that broadcasts against (sites, channels, gates)."""
+        if self.floor is not None:
+            floor, exponent = _broadcastable("floor", self.floor, array, sites), 0.0
+        elif array.noise_floor is not None:
+            floor, exponent = np.array(array.noise_floor), array.noise_exponent
+        else:
+            raise InputError(
+                "this array has no typical noise: give the array a noise_floor, or the noise a floor, "
+                "as in Noise(floor=1e-8)"
+            )
+        exponent = exponent if self.exponent is None else self.exponent
+        if exponent:
+            if not array.sampling.values.all():
+                raise InputError("exponent: a floor that varies as a power is not defined for a gate at zero")
+            gates = array.sampling.values / (1e-3 if isinstance(array.sampling, TimeGates) else 1e3)
+            if abs(exponent * np.log10(gates)).max() > np.log10(MOST_MAGNITUDE):
+                raise InputError(f"exponent: a power of {exponent:g} takes the floor beyond all measure")
+            floor = floor * gates**exponent
+        if tilt := self.tilt or array.noise_tilt:
+            normals = np.array([coil.normal for coil in array.receivers])[array.pairs[:, 1]]
+            floor = floor * tilt_factor(sites.matrices[:, 2] @ normals.T, tilt)[..., None]
+        return floor
+
+    def background_for(self, array: SensorArray, sites: Sites) -> Values:
+        """The mean background, in a shape that broadcasts against the data."""
+        if self.background is None:
+            return np.zeros(())
+        if np.iscomplexobj(self.background) and isinstance(array.sampling, TimeGates):
+            raise InputError("background must be real for time gates")
+        return _broadcastable("background", self.background, array, sites)
+
+    def sigma(self, array: SensorArray, sites: Sites, data: Values) -> Floats:
+        """The standard deviation of each datum of size `data`, in a shape that broadcasts against it."""
+        sigma = self._white(array, sites, data)
+        return (
+            np.hypot(sigma, self.variation * abs(self.background_for(array, sites)))
+            if self.variation
+            else sigma
+        )
+
+    def added(self, array: SensorArray, sites: Sites, clean: Values, random: np.random.Generator) -> Values:
+        """`clean` data with one draw of the noise, less the mean background."""
+        parts = 2 if np.iscomplexobj(clean) else 1
+        noisy = random.standard_normal((*clean.shape[:2], parts * clean.shape[2])).view(clean.dtype)
+        noisy *= self._white(array, sites, clean)
+        noisy += clean
+        if self.variation:
+            noisy += (
+                self.variation
+                * random.standard_normal((*clean.shape[:2], 1))
+                * self.background_for(array, sites)
+            )
+        return noisy
+
+    def _white(self, array: SensorArray, sites: Sites, data: Values) -> Floats:
+        floor = self.floor_for(array, sites)
+        return np.sqrt(floor**2 + (self.relative * abs(data)) ** 2) if self.relative else floor
+
+
+def tilt_factor(cosine: Floats, tilt: float) -> Floats:
+    """A receiver's noise relative to a vertical one's, from the cosine of its angle to the vertical."""
+    return abs(cosine) + tilt * np.sqrt(np.maximum(1 - cosine**2, 0))
+
+
+def _broadcastable(name: str, values: Values, array: SensorArray, sites: Sites) -> Values:
+    checks.broadcastable(name, values, (len(sites), array.channels, len(array.sampling)))
+    return values
+
+
+class PositioningError(Model, kind="positioning"):
+    """Standard deviations of the recorded pose about the true one. Each is one number, or three.
+
+    `position` (m, along x, y, z) and `attitude` (rad, about x, y, z) are drawn anew at each site.
+    `position_drift` and `attitude_drift` are random walks that start from zero on each line:
+    after s metres of travel their standard deviation is the given value times √s.
+    """
+
+    def __init__(
+        self,
+        position: ArrayLike = 0,
+        attitude: ArrayLike = 0,
+        position_drift: ArrayLike = 0,
+        attitude_drift: ArrayLike = 0,
+    ) -> None:
+        self.position = checks.each("position", position, 3, or_zero=True)
+        self.attitude = checks.each("attitude", attitude, 3, or_zero=True)
+        self.position_drift = checks.each("position_drift", position_drift, 3, or_zero=True)
+        self.attitude_drift = checks.each("attitude_drift", attitude_drift, 3, or_zero=True)
+        if self.position.max() >= units.POSITION_ERROR:
+            units.doubt_length("position: the error is", self.position.max())
+
+    def record(self, sites: Sites, random: np.random.Generator) -> Sites:
+        """The poses that are recorded when the true ones are `sites`."""
+        errors, steps = random.standard_normal((2, len(sites), 6))
+        errors *= np.r_[self.position, self.attitude]
+        steps *= np.r_[self.position_drift, self.attitude_drift]
+        for line in sites.by_line():
+            travel = np.linalg.norm(np.diff(sites.positions[line], axis=0), axis=1)
+            errors[line[1:]] += np.cumsum(np.sqrt(travel)[:, None] * steps[line[1:]], axis=0)
+        turns = Rotation.from_rotvec(errors[:, 3:]).as_matrix()
+        return sites.replace(positions=sites.positions + errors[:, :3], rotations=turns @ sites.matrices)

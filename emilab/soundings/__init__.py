@@ -1,0 +1,1 @@
+"""What an instrument records: sites, soundings, their tables and backgrounds."""

@@ -1,1 +1,0 @@
-"""Targets from the user's own surveys and soundings."""
