@@ -20,7 +20,7 @@ def catalogue(
 
         spread = partial(Runner(workers).map, label="Solving")
         files = solutions.rebuild(solutions.shipped_solutions(), SHIPPED, spread)
-        print(f"{len(files)} solutions, {sum(file.stat().st_size for file in files) / 1e6:.1f} MB: {SHIPPED}")
+        print(f"{len(files)} files, {sum(file.stat().st_size for file in files) / 1e6:.1f} MB: {SHIPPED}")
         return
     from emilab.targets.catalogue import catalogue as entries
 

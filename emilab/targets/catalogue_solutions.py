@@ -1,13 +1,14 @@
 """The solutions that are shipped with the catalogue, and their rebuilding."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from emilab.sensors.sampling import Sampling, TimeGates
 from emilab.targets.catalogue import MUNITIONS, catalogue, catalogue_item
 from emilab.targets.eddy import store
+from emilab.targets.eddy.modes import Modes
 from emilab.targets.eddy.section import Section
 from emilab.targets.materials import metal
 from emilab.targets.revolution import Revolved
@@ -31,21 +32,33 @@ class Solution(NamedTuple):
     full: bool
 
 
-def shipped_solutions() -> list[Solution]:
-    """Every solution that is shipped, those on one mesh together."""
-    solutions = []
+#: By a file's name: its solutions, each with the body that it is for.
+Bundles = dict[str, dict[Solution, str]]
+
+
+def shipped_solutions() -> Bundles:
+    """Every solution that is shipped, in the first bundle that needs it."""
+    wanted: dict[Solution, tuple[str, str]] = {}
+
+    def want(bundle: str, body: str, solutions: Iterable[Solution]) -> None:
+        for solution in solutions:
+            wanted.setdefault(solution, (bundle, body))
+
     for name in catalogue:
         section = catalogue_item(name).section
+        want("munitions" if name in MUNITIONS else "test-objects", name, _dipole(section, _EARLIEST))
         if name in MUNITIONS:
-            solutions += [Solution(section, 0, order, True) for order in range(_ORDERS)]
-        solutions += _dipole(section, _EARLIEST)
+            want("munitions-full-response", name, (Solution(section, 0, m, True) for m in range(_ORDERS)))
     for name, (_, _, factor) in MIX.items():
         slowest = metal(name).replace(conductivity=factor * metal(name).conductivity)
-        for make, aspects in SHAPES.values():
+        for shape, (make, aspects) in SHAPES.items():
             for aspect in aspects:
                 body = make(_LARGEST_SCRAP, _LARGEST_SCRAP / aspect, slowest)
-                solutions += _dipole(body.section, _EARLIEST_SCRAP)
-    return list(dict.fromkeys(solutions))
+                want("scrap", f"{name} {shape}, {aspect} to 1", _dipole(body.section, _EARLIEST_SCRAP))
+    bundles: Bundles = {}
+    for solution, (bundle, body_name) in wanted.items():
+        bundles.setdefault(bundle, {})[solution] = body_name
+    return bundles
 
 
 def _dipole(section: Section, earliest: float) -> list[Solution]:
@@ -70,32 +83,27 @@ def as_shipped(body: Body, sampling: Sampling, full: bool) -> Body:
     return Dipole([axial, transverse, transverse], body.position, body.axis, name=body.name)
 
 
-def rebuild(
-    solutions: Iterable[Solution],
-    folder: Path,
-    map: Callable[..., Iterable[list[Path]]] = map,
-) -> list[Path]:
-    """Solve afresh into `folder`, and remove the other solutions that it holds. Gives the files.
+def rebuild(bundles: Bundles, folder: Path, map: Callable[..., Iterable[list[Modes]]] = map) -> list[Path]:
+    """Solve afresh into `folder`, and remove the other bundles that it holds. Gives the files.
 
     `map` is called as the built-in one is, with a task for each mesh, and may spread them over processes.
     """
     meshes: dict[tuple[Section, int], list[Solution]] = {}
-    for solution in solutions:
+    for solution in chain(*bundles.values()):
         meshes.setdefault((solution.section, solution.level), []).append(solution)
-    written = map(partial(_solve, folder=folder), list(meshes.values()))
-    files = [file for of_mesh in written for file in of_mesh]
-    for stale in set(folder.glob("v*-*.h5")) - set(files):
+    solved = dict(zip(chain(*meshes.values()), chain(*map(_solve, list(meshes.values()))), strict=True))
+    files = [folder / f"{name}.h5" for name in bundles]
+    for file, bodies in zip(files, bundles.values(), strict=True):
+        store.write_bundle(file, {store.name_of(*each): solved[each] for each in bodies}, [*bodies.values()])
+    for stale in set(folder.glob("*.h5")) - set(files):
         stale.unlink()
     return files
 
 
-def _solve(solutions: list[Solution], folder: Path) -> list[Path]:
+def _solve(solutions: list[Solution]) -> list[Modes]:
     from threadpoolctl import threadpool_limits
 
     from emilab.targets.eddy.reduction import solve
 
-    files = [folder / store.file_name(*solution) for solution in solutions]
     with threadpool_limits(1):
-        for solution, file in zip(solutions, files, strict=True):
-            store.save(solve(*solution), file)
-    return files
+        return [solve(*solution) for solution in solutions]

@@ -67,9 +67,10 @@ def test_a_scenario_names_an_item(tmp_path, name):
 
 
 def test_no_shipped_solution_is_missing_or_left_over():
-    wanted = {store.file_name(*solution) for solution in catalogue_solutions.shipped_solutions()}
-    files = list(store.SHIPPED.glob("*.h5"))
-    assert {file.name for file in files} == wanted, "run: emilab catalogue --rebuild"
+    bundles, files = catalogue_solutions.shipped_solutions(), list(store.SHIPPED.iterdir())
+    wanted = {store.name_of(*solution) for bundle in bundles.values() for solution in bundle}
+    assert store.shipped().keys() == wanted, "run: emilab catalogue --rebuild"
+    assert {file.stem for file in files} == bundles.keys()
     assert sum(file.stat().st_size for file in files) < 5e6
 
 
@@ -82,7 +83,7 @@ def response(modes, rate):
 )
 def test_shipped_solutions_are_those_of_the_solver(name, order, full):
     solution = em.catalogue_item(name).section, 0, order, full
-    assert (store.SHIPPED / store.file_name(*solution)).exists()
+    assert store.name_of(*solution) in store.shipped()
     shipped, fresh = store.modes(*solution), solve(*solution)
     for rate in 1j * np.geomspace(1e-1, 1e5, 7):
         # The trace does not depend on the signs that a linear-algebra library gives the applied fields.
@@ -90,8 +91,10 @@ def test_shipped_solutions_are_those_of_the_solver(name, order, full):
 
 
 def test_rebuilding_replaces_stale_solutions_and_nothing_else(tmp_path):
-    for name in ("v0-old-0-dipole0.h5", "notes.txt"):
+    for name in ("old.h5", "notes.txt"):
         (tmp_path / name).write_text("")
     solution = catalogue_solutions.Solution(em.catalogue_item("A6").section, 0, 0, False)
-    catalogue_solutions.rebuild([solution], tmp_path)
-    assert {file.name for file in tmp_path.iterdir()} == {store.file_name(*solution), "notes.txt"}
+    catalogue_solutions.rebuild({"balls": {solution: "A6"}}, tmp_path)
+    assert {file.name for file in tmp_path.iterdir()} == {"balls.h5", "notes.txt"}
+    (stored,) = store.shipped(tmp_path).values()
+    assert response(stored, 10j) == pytest.approx(response(solve(*solution), 10j), rel=1e-8)

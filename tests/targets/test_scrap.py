@@ -13,8 +13,8 @@ GATES = em.TimeGates(np.geomspace(1e-4, 2e-3, 6))
 
 
 def test_pieces_need_no_new_solution_and_are_passive(monkeypatch):
-    asked, file_name = set(), store.file_name
-    monkeypatch.setattr(store, "file_name", lambda *solution: asked.add(solution) or file_name(*solution))
+    asked, name_of = set(), store.name_of
+    monkeypatch.setattr(store, "name_of", lambda *solution: asked.add(solution) or name_of(*solution))
     store.modes.cache_clear()
     pieces = [em.scrap(seed) for seed in range(200)]
     for piece in pieces:
@@ -23,7 +23,7 @@ def test_pieces_need_no_new_solution_and_are_passive(monkeypatch):
         assert (decays[:, 0] > decays[:, -1]).any()
         assert (piece.principal(em.Frequencies([30, 1000])).imag < 0).all()
     assert asked
-    assert asked <= set(shipped_solutions())
+    assert asked <= set().union(*shipped_solutions().values())
     assert {piece.name for piece in pieces} == {f"scrap {shape}" for shape in SHAPES}
 
 

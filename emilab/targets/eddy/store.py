@@ -1,10 +1,13 @@
 """Solutions, kept in memory, shipped with the catalogue, and cached on disk."""
 
+import math
 import os
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
+import numpy as np
 from platformdirs import user_cache_path
 
 from emilab.base import checks
@@ -13,10 +16,10 @@ from emilab.storage.hdf5 import read_record, write_record
 from emilab.targets.eddy.modes import Modes
 from emilab.targets.eddy.section import Section
 
-#: Part of every file's name. Raise it when the solver's results change, and rebuild the catalogue.
+#: Part of every solution's name. Raise it when the solver's results change, and rebuild the catalogue.
 SOLVER_VERSION = 1
 SHIPPED = Path(__file__).parent / "solutions"
-_WHAT = "eddy_modes"
+_WHAT, _BUNDLE = "eddy_modes", "eddy_mode_bundle"
 
 
 def cache_folder() -> Path:
@@ -24,9 +27,9 @@ def cache_folder() -> Path:
     return Path(os.environ.get("EMILAB_CACHE") or user_cache_path("emilab")) / "eddy"
 
 
-def file_name(section: Section, level: int, order: int, full: bool) -> str:
+def name_of(section: Section, level: int, order: int, full: bool) -> str:
     """The name under which a solution is kept."""
-    return f"v{SOLVER_VERSION}-{section.key}-{level}-{'full' if full else 'dipole'}{order}.h5"
+    return f"v{SOLVER_VERSION}-{section.key}-{level}-{'full' if full else 'dipole'}{order}"
 
 
 @lru_cache(maxsize=1024)
@@ -36,22 +39,47 @@ def modes(section: Section, level: int, order: int, full: bool) -> Modes:
     Files appear atomically, so workers that race at worst repeat each other's work. A damaged file
     is replaced, and a folder that cannot be written only makes later runs slower.
     """
-    name = file_name(section, level, order, full)
-    for folder in (SHIPPED, cache_folder()):
-        with suppress(InputError, TypeError):
-            return _checked(Modes(**read_record(folder / name, _WHAT)))
+    if (name := name_of(section, level, order, full)) in shipped():
+        return shipped()[name]
+    path = cache_folder() / f"{name}.h5"
+    with suppress(InputError, TypeError):
+        return _checked(Modes(**read_record(path, _WHAT)))
     from emilab.targets.eddy.reduction import solve
 
     solution = solve(section, level, order, full)
     with suppress(InputError, OSError):
-        (cache_folder() / name).unlink(missing_ok=True)
-        save(solution, cache_folder() / name)
+        path.unlink(missing_ok=True)
+        write_record(path, _WHAT, solution._asdict())
     return solution
 
 
-def save(solution: Modes, path: Path) -> None:
-    """Write one solution."""
-    write_record(path, _WHAT, solution._asdict())
+@cache
+def shipped(folder: Path = SHIPPED) -> dict[str, Modes]:
+    """The solutions in a folder's bundles, by name. Those of a damaged bundle are left to be solved."""
+    found = {}
+    for path in sorted(folder.glob("*.h5")):
+        with suppress(InputError):
+            bundle = read_record(path, _BUNDLE)
+            values, start = bundle["values"], 0
+            for name, (poles, fields, harmonics) in zip(
+                bundle["names"], bundle["sizes"].tolist(), strict=True
+            ):
+                parts = []
+                for shape in ((poles,), (poles, fields), (fields, fields), (fields, harmonics)):
+                    parts.append(values[start : (start := start + math.prod(shape))].reshape(shape))
+                found[str(name)] = Modes(*parts)
+    return found
+
+
+def write_bundle(path: Path, solutions: Mapping[str, Modes], bodies: Sequence[str]) -> None:
+    """Write solutions by name, end to end. `bodies` says for a reader what each was solved for."""
+    bundle = {
+        "names": np.array(list(solutions)),
+        "bodies": np.array(bodies),
+        "sizes": np.array([(len(each.rates), *each.mixtures.shape) for each in solutions.values()]),
+        "values": np.concatenate([part.ravel() for each in solutions.values() for part in each]),
+    }
+    write_record(path, _BUNDLE, bundle)
 
 
 def _checked(stored: Modes) -> Modes:
