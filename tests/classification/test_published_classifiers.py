@@ -68,13 +68,15 @@ def test_an_easy_site_is_ranked_well(method):
     assert em.roc(digs.scores, labels[30:]).auc > 0.95
     assert digs.matches[::3] == tuple(NAMES * 5)
     assert digs.dig[labels[30:]].all()
+    # The mean of the three curves knows nothing of an object's shape.
+    assert digs.dig[~labels[30:]].mean() <= (0.5 if method == em.SizeShape(mean=True) else 0.25)
 
 
 @pytest.mark.parametrize("method", ["svm", "mixture"])
 def test_training_is_simulated_for_one_fit_and_one_item(method):
     fits, _, library = site()
     alone = em.Library(library.sampling, {"37mm": library.items["37mm"]})
-    assert em.classify(fits[0], alone, method).dig.tolist() == [True]
+    assert [em.classify(fit, alone, method).dig.tolist() for fit in fits[:3]] == [[True], [False], [False]]
 
 
 def test_decay_is_the_ratio_of_two_gates():

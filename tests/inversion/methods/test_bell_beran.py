@@ -38,7 +38,12 @@ def test_map_coordinates_tilt_scale_and_gaps(name, scale):
     data[:, 4] = data[..., 6] = np.nan
     fit = em.invert(sounding.replace(data=data), method=method(name, scene))
     assert score(scene, fit)[0]
-    assert fit.objects[0].principal[:, 0] == pytest.approx(ROD.principal(ARRAY.sampling)[:, 0], rel=0.05)
+    # The library fit is given the curves, so what it must find is their orientation.
+    (found,), true = fit.objects, ROD.tensor(ARRAY.sampling)[0]
+    assert (found.axes * found.principal[:, 0]) @ found.axes.T == pytest.approx(true, abs=0.02 * true.max())
+    assert fit.misfit < 1.5
+    if name != "library":
+        assert found.principal[:, 0] == pytest.approx(ROD.principal(ARRAY.sampling)[:, 0], rel=0.05)
 
 
 @pytest.mark.parametrize("name", METHODS)
