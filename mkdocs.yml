@@ -44,6 +44,7 @@ nav:
       - pictures.md
       - cluster.md
   - Reference:
+      - glossary.md
       - commands.md
       - scenarios.md
       - scenario-keys.md
