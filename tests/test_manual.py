@@ -2,6 +2,8 @@ import inspect
 import re
 import tomllib
 from collections import Counter
+from fnmatch import fnmatch
+from importlib.util import find_spec
 
 import pytest
 
@@ -87,10 +89,50 @@ def test_links_lead_to_files_and_headings(page):
     assert [(file.name, anchor) for file, anchor in named if anchor not in anchors(file)] == []
 
 
-def test_the_readme_lists_each_page_once():
-    rows = re.findall(r"^\|.*", text(README), re.M)
-    listed = Counter(re.findall(r"\(docs/([\w-]+\.md)\)", "".join(rows)))
+def test_the_index_lists_each_page_once():
+    rows = re.findall(r"^\|.*", text(DOCS / "index.md"), re.M)
+    listed = Counter(re.findall(r"\(([\w-]+\.md)\)", "".join(rows)))
     assert listed == Counter(page.name for page in DOCS.glob("*.md") if page.name != "index.md")
+
+
+def test_the_readme_shows_what_its_example_prints(as_a_reader, capsys):
+    run_examples(README)
+    assert [capsys.readouterr().out] == blocks(README, "text")
+
+
+def test_the_glossary_explains_every_bundled_scenario():
+    patterns = re.findall(r"`([a-z][\w*-]+)`", text(DOCS / "glossary.md"))
+    names = [file.stem for file in (ROOT / "scenarios").glob("*.toml")]
+    assert "test-stand" in names
+    assert [name for name in names if not any(fnmatch(name, pattern) for pattern in patterns)] == []
+
+
+@each_page()
+def test_modules_and_paths_in_the_text_exist(page):
+    modules = re.findall(r"python\s+-m\s+((?:emilab|studies|docs)(?:\.\w+)*)", text(page))
+    assert [module for module in modules if find_spec(module) is None] == []
+    paths = re.findall(r"(?<![\w./-])(?:emilab|scenarios|studies|tests)/[\w./-]*[\w/]", text(page))
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize(("variant", "place"), [("nearest", 0), ("shrinking", 1)])
+def test_the_stated_alpha_is_the_default(variant, place):
+    (stated,) = re.findall(
+        r"^\| `alpha` .*\| ([\d.]+); ([\d.]+) if shrinking", text(DOCS / "design.md"), re.M
+    )
+
+    def points_tried(alpha):
+        tried = []
+
+        def score(points):
+            tried.extend(points.tolist())
+            return (points**2).sum(axis=1) + 1
+
+        em.evolve(score, [-1, -1], [1, 1], variant=variant, alpha=alpha, generations=3, simplex=False)
+        return tried
+
+    alpha = float(stated[place])
+    assert points_tried(None) == points_tried(alpha) != points_tried(alpha + 0.01)
 
 
 def test_every_picture_is_shown_and_can_be_remade():
