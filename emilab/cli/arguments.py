@@ -8,6 +8,9 @@ from typer import Option
 from emilab.base.errors import InputError
 
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. By default out/NAME.")]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Set your own or edited files in DIR aside, under other names.")
+]
 Workers = Annotated[int | None, Option(metavar="N", min=1, help="The most processes to use.")]
 Array = Annotated[str | None, Option(metavar="PRESET_OR_TOML", help="The instrument that recorded a table.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The table's code page, as in cp1251.")]

@@ -1,5 +1,6 @@
 """The subcommand that checks the user's own solver."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from emilab.cli.arguments import given
-from emilab.cli.output import output_folder
+from emilab.storage.lock import locked
 
 
 def check(
@@ -34,7 +35,9 @@ def check(
         float | None, Option(metavar="METRES", help="The error allowed; by default 0.02.")
     ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the scenes.")] = 0,
-    out: Annotated[Path, Option(metavar="DIR", help="Where to save a failing scenario.")] = Path(),
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to save a failing scenario; by default here.")
+    ] = None,
 ) -> None:
     """Check your own solver. Exit status 1 if it fails.
 
@@ -53,9 +56,11 @@ def check(
         resolution=resolution,
         tolerance=tolerance,
     )
-    function, folder = import_solver(solver), output_folder(out, solver)
+    function = import_solver(solver)
     try:
-        passed = check_inversion(function, seed=seed, folder=folder, **scope)
+        # The current folder is not locked: several checks may run there, and one that passes writes nothing.
+        with nullcontext(Path()) if out is None else locked(out) as folder:
+            passed = check_inversion(function, seed=seed, folder=folder, **scope)
     except AssertionError as failure:
         print(failure)
         raise typer.Exit(1) from None

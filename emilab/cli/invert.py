@@ -13,13 +13,14 @@ from emilab.cli.arguments import (
     Decimal,
     Encoding,
     Out,
+    Overwrite,
     Units,
     given,
     is_stored,
     table_options,
 )
 from emilab.cli.output import deliver, output_folder
-from emilab.storage.folder import check_folder
+from emilab.storage.folder import claimed
 from emilab.tables.options import naming_flags
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def invert(
     ],
     array: Array = None,
     out: Out = None,
+    overwrite: Overwrite = False,
     seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the search.")] = 0,
     max_objects: Annotated[
         int | None, Option(metavar="N", min=1, help="The most objects in a sounding or an anomaly.")
@@ -69,6 +71,7 @@ def invert(
     from emilab.running.progress import progress_bar
     from emilab.soundings.sounding import Sounding
     from emilab.soundings.sounding_table import is_long_table
+    from emilab.study.outputs import files_of
     from emilab.study.scenario.load import load_array
     from emilab.survey.targets import invert_survey
 
@@ -78,7 +81,6 @@ def invert(
     )
     settings = given(max_objects=max_objects, threshold=threshold, objects=objects, method=method)
     stored, folder = is_stored(file, options), output_folder(out, file)
-    check_folder(folder)
     is_survey = not stored and not is_long_table(file, options)
     for name in settings.keys() & ({"objects", "method"} if is_survey else {"threshold"}):
         raise InputError(f"--{name} does not apply to a {'survey table' if is_survey else 'sounding'}")
@@ -86,13 +88,15 @@ def invert(
         raise InputError(f"name the instrument that recorded {file}, as in --array em61")
     instrument = Sounding.load(file).array if array is None else load_array(array)
     rank = _ranker(library, classifier, instrument.sampling, of_library)
+    names = files_of("survey" if is_survey else "inversion", "" if library is None else "ranking")
     result: Result
-    with progress_bar("Inverting") as progress:
-        if is_survey:
-            result = invert_survey(file, instrument, seed=seed, progress=progress, **settings, **options)
-        else:
-            result = invert_file(file, instrument, options, seed=seed, **settings)
-    deliver(rank(result), folder)
+    with claimed(folder, names, overwrite):
+        with progress_bar("Inverting") as progress:
+            if is_survey:
+                result = invert_survey(file, instrument, seed=seed, progress=progress, **settings, **options)
+            else:
+                result = invert_file(file, instrument, options, seed=seed, **settings)
+        deliver(rank(result), folder)
 
 
 def _ranker(

@@ -3,19 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from emilab.base.errors import InputError
-
 if TYPE_CHECKING:
     from emilab.storage.result import Result
 
 
 def output_folder(out: Path | None, source: str | Path) -> Path:
-    """The folder to write, checked before the work starts."""
-    folder = Path("out", Path(source).stem) if out is None else out
-    for path in (folder, *folder.parents):
-        if path.exists() and not path.is_dir():
-            raise InputError(f"--out: {path} is a file, not a folder")
-    return folder
+    """The folder to write: the one given, or one named after the input."""
+    return Path("out", Path(source).stem) if out is None else out
 
 
 def deliver(result: "Result", folder: Path, *notes: str) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from emilab.base.errors import InputError, located
-from emilab.cli.arguments import Out, Workers
+from emilab.cli.arguments import Out, Overwrite, Workers
 from emilab.cli.output import announce, output_folder
 
 if TYPE_CHECKING:
@@ -28,7 +28,11 @@ def run(
         str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster, as in tcp://127.0.0.1:8786.")
     ] = None,
     overwrite: Annotated[
-        bool, Option("--overwrite", help="Remove another scenario's data set or unfinished run from DIR.")
+        bool,
+        Option(
+            "--overwrite",
+            help="Set edited files in DIR aside; remove another scenario's data set or unfinished run.",
+        ),
     ] = False,
 ) -> None:
     """Run a scenario and write its report. A long study that was stopped goes on."""
@@ -66,12 +70,13 @@ def show(
 
 def examples(
     folder: Annotated[Path | None, Argument(metavar="[DIR]", help="Where to copy them.")] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """List the bundled scenarios, or copy them."""
     from emilab.study.scenario.bundled import copy_scenarios, scenario_titles
 
     if folder is not None:
-        print(*copy_scenarios(folder), sep="\n")
+        print(*copy_scenarios(folder, overwrite), sep="\n")
         return
     titles = scenario_titles()
     for name, title in titles.items():

@@ -15,7 +15,6 @@ from emilab.render import things
 from emilab.render.drawing import Drawing, drawing_of, ground_under
 from emilab.render.markup import fill
 from emilab.render.primitives import Primitive
-from emilab.render.seal import write_sealed
 from emilab.render.spectrum import pseudo_spectrum
 from emilab.render.still import Still, still
 from emilab.sensors.array import SensorArray
@@ -25,6 +24,7 @@ from emilab.simulation.scene import Scene
 from emilab.soundings.sites import Sites, as_sites
 from emilab.soundings.sounding import Sounding
 from emilab.storage.atomic import PathLike, as_path
+from emilab.storage.ownership import write_own
 from emilab.targets.target import Body, Target
 
 
@@ -62,12 +62,12 @@ class View:
         """
         suffix = as_path(path).suffix.lower()
         if suffix in (".png", ".html"):
-            write_sealed(path, self.still.png if suffix == ".png" else self.html().encode())
+            write_own(path, self.still.png if suffix == ".png" else self.html().encode())
         elif suffix in (".vtp", ".vtm"):
             from emilab.render.vtk_files import geometry_file, write_blocks
 
             if suffix == ".vtp":
-                write_sealed(path, geometry_file(self.geometry))
+                write_own(path, geometry_file(self.geometry))
             else:
                 write_blocks(as_path(path), self.geometry)
         else:

@@ -8,19 +8,18 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 import pyvista as pv
 from matplotlib.colors import to_rgb
-from vtkmodules.vtkCommonCore import vtkStringArray
-from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter, vtkXMLRectilinearGridWriter
 
 from emilab.render.primitives import Lines, Points, Primitive, Surface, Volume
-from emilab.render.seal import is_sealed, write_sealed
 from emilab.render.text import visible
-from emilab.storage.folder import file_name, foreign, write_folder
+from emilab.storage.folder import file_name, write_folder
+from emilab.storage.ownership import write_own
 
 Shape = Points | Lines | Surface
 
@@ -47,7 +46,7 @@ def geometry_file(items: Sequence[Primitive]) -> bytes:
         mesh.cell_data["color"], mesh.cell_data["piece"] = colors[piece], piece
         for key, texts in (("part", [p[0].legend for p in pieces]), ("name", [p[1] for p in pieces])):
             mesh.GetCellData().AddArray(_strings(key, [texts[k] for k in piece]))
-    return _content(vtkXMLPolyDataWriter(), mesh, {})
+    return _content(mesh, "vtp", {})
 
 
 def volume_file(volume: Volume) -> bytes:
@@ -56,7 +55,7 @@ def volume_file(volume: Volume) -> bytes:
     grid = pv.RectilinearGrid(x.copy(), y.copy(), z.copy())
     for name, values in volume.fields.items():
         grid.point_data[name] = np.where(np.isfinite(values), values, np.nan).ravel(order="F")
-    return _content(vtkXMLRectilinearGridWriter(), grid, volume.units)
+    return _content(grid, "vtr", volume.units)
 
 
 def write_blocks(path: Path, items: Sequence[Primitive]) -> None:
@@ -75,10 +74,8 @@ def write_blocks(path: Path, items: Sequence[Primitive]) -> None:
         attributes = {"index": str(index), "name": visible(name), "file": f"{folder.name}/{file}"}
         ElementTree.SubElement(listing, "DataSet", attributes)
     ElementTree.indent(root)
-    if path.exists() and not (path.is_file() and is_sealed(path)):
-        raise foreign(path)
-    write_folder(folder, writers)
-    write_sealed(path, ElementTree.tostring(root, encoding="utf-8"))
+    content = ElementTree.tostring(root, encoding="utf-8")
+    write_own(path, content, first=partial(write_folder, folder, writers))
 
 
 def _shapes(items: Sequence[Primitive]) -> list[Shape]:
@@ -93,20 +90,21 @@ def _cells(item: Shape) -> list[Any]:
     return [np.arange(first, last)[None] for first, last in pairwise(np.cumsum([0, *lengths]))]
 
 
-def _strings(name: str, texts: Sequence[str]) -> vtkStringArray:
-    array = vtkStringArray()  # some releases of PyVista take only ASCII
-    array.SetName(name)
+def _strings(name: str, texts: Sequence[str]) -> Any:
+    array = pv.convert_array(np.array([], dtype=str), name)  # empty, since PyVista converts only ASCII
     for text in texts:
         array.InsertNextValue(visible(text))
     return array
 
 
-def _content(writer: Any, data: Any, units: Mapping[str, str]) -> bytes:
-    """VTK's writers only log a failure of the disk, so the file is made in memory."""
+def _content(data: Any, suffix: str, units: Mapping[str, str]) -> bytes:
+    """VTK's writers only log a failure of the disk, so the file is made aside and read back."""
     units = {"coordinates": "m", **units}
     data.GetFieldData().AddArray(_strings("units", [f"{name}: {unit}" for name, unit in units.items()]))
-    writer.SetInputData(data)
-    writer.SetDataModeToBinary()
-    writer.WriteToOutputStringOn()
-    writer.Write()
-    return str(writer.GetOutputString()).encode()
+    with TemporaryDirectory(prefix="emilab-") as folder:
+        file = Path(folder, f"data.{suffix}")
+        data.save(file)
+        content = file.read_bytes()
+    if not content.rstrip().endswith(b"</VTKFile>"):
+        raise OSError(f"a VTK file could not be written in full in {file.parent.parent}: is its disk full?")
+    return content

@@ -8,13 +8,14 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import cloudpickle
+import psutil
 import scipy.linalg  # noqa: F401 (a BLAS must be loaded before its threads can be limited)
 from numba.core.event import install_timer
 from threadpoolctl import threadpool_limits
@@ -25,6 +26,8 @@ from emilab.base.errors import InputWarning, outside
 IN_TASK: ContextVar[bool] = ContextVar("in_task", default=False)
 #: Warning filters, BLAS limits and the unpickled function are the whole process's, so threads take turns.
 _TURN = threading.Lock()
+#: Seconds between a worker's looks at its parent: soon enough for a user, and no load.
+_WATCH_SECONDS = 0.5
 
 
 @dataclass
@@ -97,11 +100,13 @@ def start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == first:
-            time.sleep(0.5)
+        # Not os.getppid: on Windows that never changes, and a launcher may stand between.
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
-    first = parent if os.name == "posix" else os.getppid()  # on Windows a launcher may stand between
     threading.Thread(target=watch, daemon=True).start()
 
 

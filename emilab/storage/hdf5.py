@@ -6,9 +6,10 @@ cover the structure and the values, so damage is noticed.
 
 import io
 import math
+import re
 import struct
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,16 @@ import numpy as np
 from emilab.base.errors import InputError, located
 from emilab.base.limits import MOST_VALUES, check_size
 from emilab.base.version import __version__
-from emilab.storage.atomic import PathLike, as_path, atomic_path, reason, regular_file
+from emilab.storage.atomic import (
+    NO_LOCKS,
+    AccessError,
+    PathLike,
+    as_path,
+    atomic_path,
+    in_use,
+    refusals,
+    regular_file,
+)
 from emilab.storage.hdf5_checks import Tree, check_heaps, contents
 
 FORMAT = "emilab"
@@ -29,6 +39,7 @@ LAYOUT = ("v108", "v108")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 #: Values of up to this many bytes lie in their dataset's header, under its checksum.
 _COMPACT_BYTES = 60_000
+_LOCKED = re.compile("unable to lock file|file is already open for")
 
 
 def write_record(path: PathLike, what: str, record: Mapping[str, Any]) -> None:
@@ -56,13 +67,11 @@ def read_record(path: PathLike, what: str | None = None) -> dict[str, Any]:
 
 def open_file(path: PathLike, what: str | None) -> Any:
     """An open `h5py.File`, once it is known to be emilab's, of a known format, and to hold a `what`."""
-    import h5py
-
     if not is_hdf5(path):
         raise InputError(f"{path} is not an HDF5 file" + ": it is empty" * (not _start(path)))
     with reading(path):
         check_heaps(as_path(path))
-        file = h5py.File(as_path(path), "r")
+        file = _opened(as_path(path))
     try:
         with reading(path):
             found = {name: attribute(file, name) for name in header("")}
@@ -71,6 +80,18 @@ def open_file(path: PathLike, what: str | None) -> Any:
         file.close()
         raise
     return file
+
+
+def _opened(path: Path) -> Any:
+    import h5py
+
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        # HDF5 also refuses to lock a file that this process already has open without a lock.
+        if error.errno not in NO_LOCKS and "locking flag" not in str(error):
+            raise
+    return h5py.File(path, "r", locking=False)
 
 
 @contextmanager
@@ -82,7 +103,10 @@ def reading(path: PathLike) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, KeyError, OverflowError, RuntimeError, TypeError, ValueError, struct.error) as error:
-        raise InputError(f"{path} is damaged, cut short or in use: {error}") from None
+        # On Windows only HDF5's words tell of a lock, or a read within the locked range that is denied.
+        if isinstance(error, BlockingIOError | PermissionError) or _LOCKED.search(str(error)):
+            raise in_use("read", path) from None
+        raise InputError(f"{path} is damaged or cut short: {error}") from None
 
 
 def attribute(node: Any, name: str) -> Any:
@@ -100,18 +124,26 @@ def is_hdf5(path: PathLike) -> bool:
 
 
 def holds(path: Path, what: str) -> bool:
-    """Whether emilab wrote the file, and it holds a `what`."""
-    with suppress(InputError), open_file(path, what):
+    """Whether emilab wrote the file, and it holds a `what`. One that cannot be looked into is an error."""
+    with if_sound(), open_file(path, what):
         return True
     return False
 
 
-def _start(path: PathLike) -> bytes:
+@contextmanager
+def if_sound() -> Iterator[None]:
+    """Leave the block at a fault in a file's content. A file that is locked has no such fault."""
     try:
-        with regular_file(path).open("rb") as file:
-            return file.read(len(_SIGNATURE))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {reason(error)}") from None
+        yield
+    except AccessError:
+        raise
+    except InputError:
+        pass
+
+
+def _start(path: PathLike) -> bytes:
+    with refusals("read", path), regular_file(path).open("rb") as file:
+        return file.read(len(_SIGNATURE))
 
 
 def _check_header(path: PathLike, found: Mapping[str, Any], what: str | None) -> None:

@@ -6,10 +6,12 @@ from pathlib import Path
 from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
+from emilab.base import checks
 from emilab.base.displayed import Displayed, renderer
 from emilab.base.errors import InputError, unknown_name
 from emilab.base.version import __version__
 from emilab.storage.atomic import PathLike
+from emilab.storage.folder import held
 from emilab.storage.hdf5 import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -54,9 +56,13 @@ class Result(Displayed, ABC):
         """Further files by name, each as the function that writes it to a path."""
         return {}
 
-    def save(self, folder: PathLike) -> Path:
-        """Write the report, `results.json`, figures, tables and files. Returns the report's path."""
-        return renderer().save_result(self, folder)
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the report, `results.json`, figures, tables and files. Returns the report's path.
+
+        A file in the way that is the user's, or was edited, is refused or, with `overwrite`, set aside.
+        """
+        with held(folder, checks.flag("overwrite", overwrite)):
+            return renderer().save_result(self, folder)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({shorten(self.headline(), 200, placeholder='…')})"

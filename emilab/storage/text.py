@@ -6,7 +6,7 @@ import unicodedata
 
 from emilab.base.errors import InputError, warn
 from emilab.base.limits import MOST_SCENARIO_BYTES
-from emilab.storage.atomic import PathLike, reason, regular_file
+from emilab.storage.atomic import PathLike, refusals, regular_file
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -50,10 +50,8 @@ def decode(path: PathLike, most_bytes: int, encoding: str | None = None) -> tupl
 
     Unless `encoding` is given it is UTF-8, -16 or -32, or else, as the guess, the Windows Western code page.
     """
-    try:
+    with refusals("read", path):
         raw = regular_file(path, most_bytes).read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {reason(error)}") from None
     for start, kind in _CONTAINERS.items():
         if raw.startswith(start):
             raise InputError(f"{path} is {kind}, not text: save or unpack it as a text file")

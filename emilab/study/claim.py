@@ -3,9 +3,7 @@
 import hashlib
 import json
 import os
-import stat
-import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,31 +13,31 @@ from emilab.base.version import __version__
 from emilab.running.journal import JOURNAL, Journal
 from emilab.sensors.plain import plain
 from emilab.storage import hdf5
-from emilab.storage.atomic import PathLike, as_path, reason
+from emilab.storage.atomic import PathLike, check_space, reason
+from emilab.storage.folder import claimed, write_folder
+from emilab.storage.lock import check_working_files
+from emilab.storage.ownership import is_own
 from emilab.study.dataset.file import fingerprint_in
 from emilab.study.dataset.writer import DATASET, UNFINISHED, WHAT
 
-LOCK = ".emilab-lock"
 _FORMAT_VERSION = 1
+#: The unit of `st_blocks`, in bytes, on every file system.
+_BLOCK = 512
 
 
 @contextmanager
-def journal_in(folder: PathLike, identity: str, overwrite: bool = False) -> Iterator[Journal]:
+def journal_in(
+    folder: PathLike, identity: str, overwrite: bool = False, names: Iterable[str] = (), size: int = 0
+) -> Iterator[Journal]:
     """Sole use of `folder` for the study with this `fingerprint`. The journal goes when the block succeeds.
 
-    The data set or the unfinished work of another study is refused or, with `overwrite`, removed.
+    The study will write the files `names`, and a data set of `size` bytes. The data set or the unfinished
+    work of another study is refused or, with `overwrite`, removed; a data set that was edited is set aside.
     """
-    root, header = as_path(folder), f"emilab {__version__} journal {_FORMAT_VERSION} {identity}\n".encode()
-    if os.path.lexists(root) and not os.path.isdir(root):  # noqa: PTH112 (Path.is_dir can raise)
-        raise InputError(f"cannot write into {folder}: it is a file, not a folder")
-    for path in (root / JOURNAL, root / LOCK, root / UNFINISHED):
-        if os.path.lexists(path) and not stat.S_ISREG(path.lstat().st_mode):
-            raise InputError(f"{path} is not a file that emilab wrote: remove it, or choose another folder")
-    made = [path for path in (root, *root.parents) if not os.path.lexists(path)]
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        with _locked(root):
-            _make_way(root, identity, header, overwrite)
+    header = f"emilab {__version__} journal {_FORMAT_VERSION} {identity}\n".encode()
+    with claimed(folder, names, overwrite) as root:
+        try:
+            _make_way(root, identity, header, overwrite, size)
             try:
                 yield Journal(root, header)
             except BaseException:
@@ -47,34 +45,42 @@ def journal_in(folder: PathLike, identity: str, overwrite: bool = False) -> Iter
                     _discard(root)
                 raise
             _discard(root)
-    except ChildProcessError:
-        raise
-    except OSError as error:
-        advice = ". Run the same again to go on from here" * os.path.lexists(root / JOURNAL)
-        raise InputError(f"cannot write into {folder}: {reason(error)}{advice}") from None
-    finally:
-        with suppress(OSError):
-            for path in made:
-                path.rmdir()
+        except ChildProcessError:
+            raise
+        except OSError as error:
+            advice = ". Run the same again to go on from here" * os.path.lexists(root / JOURNAL)
+            raise InputError(f"cannot write into {folder}: {reason(error)}{advice}") from None
 
 
-def _make_way(root: Path, identity: str, header: bytes, overwrite: bool) -> None:
-    if os.path.lexists(root / DATASET) and not hdf5.holds(root / DATASET, WHAT):
+def _make_way(root: Path, identity: str, header: bytes, overwrite: bool, size: int) -> None:
+    """Nothing is removed until all is known to be in order."""
+    check_working_files(root, JOURNAL, UNFINISHED)
+    path, advice = root / DATASET, "choose another folder, or replace it with --overwrite"
+    present = os.path.lexists(path)
+    if present and (path.is_symlink() or not overwrite) and not hdf5.holds(path, WHAT):
         raise InputError(
-            f"{root / DATASET} exists, and is not a data set that emilab can read: "
-            "remove it, or choose another folder"
+            f"{path} exists, and is not a data set that emilab can read: remove it, or choose another folder"
         )
-    advice = "choose another folder, or replace it with --overwrite"
-    other_data = os.path.lexists(root / DATASET) and fingerprint_in(root / DATASET) != identity
-    other_work = _progress_in(root) not in (b"", header)
+    other_data = present and (not path.is_file() or fingerprint_in(path) != identity)
     if other_data and not overwrite:
-        raise InputError(f"{root / DATASET} exists, and is not the data set of this scenario: {advice}")
-    if other_work and not overwrite:
+        raise InputError(f"{path} exists, and is not the data set of this scenario: {advice}")
+    if _progress_in(root) not in (b"", header) and not overwrite:
         raise InputError(f"{root} holds an unfinished run of another scenario or emilab version: {advice}")
-    if other_data:
-        (root / DATASET).unlink()
+    unedited = other_data and path.is_file() and not path.is_symlink() and is_own(path)
+    if other_data or not present:
+        check_space(path, size, _taken(root / UNFINISHED) + (_taken(path) if unedited else 0))
+    if other_data:  # its card goes with it, or would describe the new one until that has its own
+        write_folder(root, {}, remove=[DATASET] * unedited, keep=[DATASET] * (not unedited))
     if _progress_in(root) != header:
         _discard(root)
+
+
+def _taken(path: Path) -> int:
+    """The bytes of the disk that a file takes, which for a sparse one are fewer than its size."""
+    with suppress(FileNotFoundError):
+        status = path.stat()
+        return status.st_blocks * _BLOCK if hasattr(status, "st_blocks") else status.st_size
+    return 0
 
 
 def _progress_in(root: Path) -> bytes:
@@ -88,33 +94,6 @@ def _progress_in(root: Path) -> bytes:
 def _discard(root: Path) -> None:
     for name in (UNFINISHED, JOURNAL):
         (root / name).unlink(missing_ok=True)
-
-
-@contextmanager
-def _locked(root: Path) -> Iterator[None]:
-    """A lock that the operating system lifts when its process dies."""
-    path = root / LOCK
-    with path.open("ab") as file:
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # The last holder may have removed this file, and another run locked a new one.
-            ours = os.path.samestat(os.fstat(file.fileno()), path.stat())
-        except (BlockingIOError, PermissionError, FileNotFoundError):
-            ours = False
-        if not ours:
-            raise InputError(f"another run is writing into {root}: wait for it, or choose another folder")
-        try:
-            yield
-        finally:
-            with suppress(OSError):
-                path.unlink()
 
 
 def fingerprint(study: Model) -> str:

@@ -22,9 +22,9 @@ from emilab.sensors.layouts import coil_cube, coil_grid
 from emilab.simulation.population import Population
 from emilab.simulation.scene import Scene
 from emilab.storage.atomic import PathLike
-from emilab.storage.folder import check_folder
 from emilab.storage.result import Result, provenance_of
 from emilab.study.claim import fingerprint, journal_in
+from emilab.study.outputs import files_of
 from emilab.study.scenario.overrides import with_overrides
 from emilab.study.scenario.tables import SCENE_KEYS, SETTINGS, tables_of
 from emilab.targets.target import MultiTarget, Target
@@ -61,19 +61,24 @@ class Study(Model):
         With a `client`, a `distributed.Client` or a scheduler's address, they are that Dask cluster's.
         With a `folder` the result is saved there, and a `ResumableStudy` that was stopped goes on. Another
         scenario's data set or unfinished work in that folder is refused or, with `overwrite`, removed.
+        A file in the way that is the user's, or was edited, is refused or, with `overwrite`, set aside.
         """
         with ExitStack() as held, ExitStack() as working:
             journal, overwrite = Journal(), checks.flag("overwrite", overwrite)
             # A cluster is reached first, so that a wrong address removes nothing from the folder.
             runner = working.enter_context(Runner(workers, client=client))
             if folder is not None:
-                check_folder(folder)
-                journal = held.enter_context(journal_in(folder, fingerprint(self), overwrite))
+                names, size = files_of(getattr(self, "kind", "")), self._dataset_bytes()
+                journal = held.enter_context(journal_in(folder, fingerprint(self), overwrite, names, size))
             with working, threadpool_limits(1):
                 result = self._resume(runner, journal)
             if folder is not None:
                 result.save(folder)
         return result
+
+    def _dataset_bytes(self) -> int:
+        """The size of the data set that the study writes, if any."""
+        return 0
 
     def _resume(self, runner: Runner, journal: Journal) -> Result:
         return self._run(runner)

@@ -40,7 +40,7 @@ def whole(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def no_card(whole, monkeypatch):
-    monkeypatch.setattr(Result, "save", lambda *_: None)
+    monkeypatch.setattr(Result, "save", lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ import json
 import operator
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -20,10 +19,10 @@ from emilab.base.records import check_plain
 from emilab.sensors.array import SensorArray
 from emilab.soundings.sites import Sites
 from emilab.soundings.sounding import Sounding
-from emilab.storage.atomic import PathLike, as_path, atomic_path
-from emilab.storage.hdf5 import attribute, open_file, read_tree, reading
+from emilab.storage.atomic import PathLike, as_path, atomic_path, check_space
+from emilab.storage.hdf5 import attribute, if_sound, open_file, read_tree, reading
 from emilab.storage.hdf5_checks import Tree, contents
-from emilab.study.dataset.writer import DATASET, UNFINISHED, WHAT, BlockWriter, Column
+from emilab.study.dataset.writer import DATASET, UNFINISHED, WHAT, BlockWriter, Column, file_bytes
 
 SPLITS = ("train", "validation", "test")
 #: All that a blind copy keeps of each sample.
@@ -206,6 +205,7 @@ def blind_copy(path: PathLike, copy: PathLike) -> None:
         }
         step = max(1, _COPIED_BYTES // columns["data"].row_bytes)
         with atomic_path(copy) as temporary, temporary.open("wb", buffering=0) as file:
+            check_space(as_path(copy), file_bytes(len(dataset), columns))
             writer = BlockWriter(file, len(dataset), columns, fixed_record(dataset.array, dataset.lines), {})
             for first in range(0, len(dataset), step):
                 with reading(dataset.path):
@@ -216,7 +216,7 @@ def blind_copy(path: PathLike, copy: PathLike) -> None:
 
 def _is_copy(path: PathLike, dataset: Dataset) -> bool:
     """Whether a file is blind, and has the same instrument and soundings as `dataset`."""
-    with suppress(InputError), open_dataset(path) as other, reading(other.path):
+    with if_sound(), open_dataset(path) as other, reading(other.path):
         return (
             other.columns.keys() == set(_MEASURED)
             and (len(other), other.array) == (len(dataset), dataset.array)
@@ -237,7 +237,7 @@ def fixed_record(array: SensorArray, lines: Ints) -> dict[str, Any]:
 
 def fingerprint_in(path: PathLike) -> str | None:
     """The fingerprint of the study that wrote a file; None unless that is a whole data set with its truth."""
-    with suppress(InputError), open_dataset(path) as dataset:
+    with if_sound(), open_dataset(path) as dataset:
         return dataset.attributes.get("fingerprint")
     return None
 

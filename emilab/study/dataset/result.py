@@ -7,12 +7,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from emilab.base import checks
 from emilab.base.errors import InputError
 from emilab.storage.atomic import PathLike, as_path, atomic_path
 from emilab.storage.result import Columns, Result
 from emilab.study.claim import journal_in
 from emilab.study.dataset.file import SPLITS, Dataset, fingerprint_in, open_dataset
 from emilab.study.dataset.writer import DATASET
+from emilab.study.outputs import files_of
 
 #: The width of a bin of depths, m.
 DEPTH_BIN = 0.05
@@ -99,8 +101,8 @@ class DatasetResult(Result):
             "classes": {"class": names, **{f"in {t}": [classes[t, name] for name in names] for t in tiers}},
         }
 
-    def save(self, folder: PathLike) -> Path:
-        """Write the card and, unless it is there, `dataset.h5`. Another data set is never replaced.
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the card and, unless it is there, `dataset.h5`. Only `overwrite` replaces another data set.
 
         The file is not among `files`, which a later run into the folder would remove.
         """
@@ -108,12 +110,18 @@ class DatasetResult(Result):
         if identity is None:
             raise InputError(f"{self.path} has been removed or damaged since the run")
         if target.exists() and target.samefile(self.path):
-            return super().save(folder)
-        with journal_in(folder, identity):
-            if not target.exists():
-                with atomic_path(target) as temporary:
-                    shutil.copyfile(self.path, temporary)
-            return super().save(folder)
+            return super().save(folder, overwrite=overwrite)
+        names, size = files_of("dataset"), self.path.stat().st_size
+        with journal_in(folder, identity, checks.flag("overwrite", overwrite), names, size):
+            if target.exists():
+                return super().save(folder)
+            with atomic_path(target) as temporary:
+                shutil.copyfile(self.path, temporary)
+            try:
+                return super().save(folder)
+            except BaseException:
+                target.unlink()  # or it would lie among an earlier run's files
+                raise
 
     def __repr__(self) -> str:
         return f"DatasetResult({str(self.path)!r})"

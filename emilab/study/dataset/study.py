@@ -25,10 +25,11 @@ from emilab.sensors.sampling import TimeGates
 from emilab.simulation.population import PRESETS, Anomaly, Population, cued_sites
 from emilab.soundings.sites import Sites, as_sites
 from emilab.soundings.sounding import Sounding
+from emilab.storage.ownership import digest_of, register
 from emilab.study.claim import fingerprint, journal_in
 from emilab.study.dataset.file import SPLITS, fixed_record
 from emilab.study.dataset.result import DatasetResult
-from emilab.study.dataset.writer import DATASET, UNFINISHED, Block, BlockWriter, Column
+from emilab.study.dataset.writer import DATASET, UNFINISHED, Block, BlockWriter, Column, file_bytes
 from emilab.study.round_trip.site import SCORED
 from emilab.study.round_trip.study import checked_population
 from emilab.study.study import ResumableStudy
@@ -119,6 +120,9 @@ class DatasetStudy(ResumableStudy, kind="dataset"):
             "truth/principal": Column((_OBJECTS, 3, len(sampling)), *principal),
         }
 
+    def _dataset_bytes(self) -> int:
+        return file_bytes(self.count, self._columns)
+
     def _resume(self, runner: Runner, journal: Journal) -> DatasetResult:
         if journal.folder is None:
             return self._run_aside(runner)
@@ -146,6 +150,7 @@ class DatasetStudy(ResumableStudy, kind="dataset"):
                 ):
                     pass
                 writer.finish()
+            register(DATASET, digest_of(unfinished))
             unfinished.replace(path)
         return DatasetResult(path.absolute(), self.title or "A data set", self.provenance)
 
@@ -153,7 +158,7 @@ class DatasetStudy(ResumableStudy, kind="dataset"):
         """Write into a temporary folder, which lasts as long as the result."""
         folder = Path(tempfile.mkdtemp(prefix="emilab-"))
         try:
-            with journal_in(folder, fingerprint(self)) as journal:
+            with journal_in(folder, fingerprint(self), size=self._dataset_bytes()) as journal:
                 result = self._resume(runner, journal)
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)

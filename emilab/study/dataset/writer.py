@@ -38,6 +38,11 @@ class Column(NamedTuple):
         return int(np.prod(self.shape)) * self.dtype.itemsize
 
 
+def file_bytes(count: int, columns: Mapping[str, Column]) -> int:
+    """The size of a file's rows, beside which its structure is slight."""
+    return count * sum(column.row_bytes for column in columns.values())
+
+
 class BlockWriter:
     """Writes `count` rows of `columns` to an unbuffered `file`, beside a fixed `record` and `attributes`."""
 

@@ -3,10 +3,13 @@
 import os
 import tomllib
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from emilab.base.errors import InputError
-from emilab.storage.atomic import PathLike, as_path, atomic_path, regular_file
+from emilab.storage.atomic import PathLike, as_path, regular_file
+from emilab.storage.folder import replace_files
+from emilab.storage.lock import locked
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 #: A wheel holds them inside the package, and a checkout beside it.
@@ -26,18 +29,24 @@ def scenario_titles() -> dict[str, str]:
     }
 
 
-def copy_scenarios(folder: PathLike) -> list[Path]:
-    """Copy the scenarios, and the files that they name, into `folder`. No changed file is overwritten."""
-    sources = [path for path in sorted(FOLDER.rglob("*")) if path.is_file()]
-    copies = {as_path(folder) / path.relative_to(FOLDER): path.read_bytes() for path in sources}
-    missing = {path: content for path, content in copies.items() if not os.path.lexists(path)}
-    for path in sorted(copies.keys() - missing.keys()):
-        if not _holds(path, copies[path]):
-            raise InputError(f"{path} exists and differs from the bundled file: choose another folder")
-    for path, content in missing.items():
-        with atomic_path(path) as temporary:
-            temporary.write_bytes(content)
-    return list(copies)
+def copy_scenarios(folder: PathLike, overwrite: bool = False) -> list[Path]:
+    """Copy the scenarios, and the files that they name, into `folder`.
+
+    A file there that differs is refused or, with `overwrite`, set aside.
+    """
+    root, sources = as_path(folder), filter(Path.is_file, sorted(FOLDER.rglob("*")))
+    copies = {str(path.relative_to(FOLDER)): path.read_bytes() for path in sources}
+    if wanted := [name for name, content in copies.items() if not _holds(root / name, content)]:
+        with locked(root):
+            changed = [name for name in wanted if os.path.lexists(root / name)]
+            if changed and not overwrite:
+                raise InputError(
+                    f"{root / changed[0]} exists and differs from the bundled file: "
+                    "choose another folder, or have --overwrite set it aside"
+                )
+            writers = {name: partial(Path.write_bytes, data=copies[name]) for name in wanted}
+            replace_files(root, writers, keep=changed)
+    return [root / name for name in copies]
 
 
 def _holds(path: Path, content: bytes) -> bool:

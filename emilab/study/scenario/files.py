@@ -3,9 +3,7 @@
 import os
 import re
 import reprlib
-import zlib
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +16,15 @@ from emilab.base.records import check_plain, join, merged
 from emilab.base.version import __version__
 from emilab.sensors.array import SensorArray
 from emilab.simulation.scene import Scene
-from emilab.storage.atomic import PathLike, as_path, atomic_path, regular_file
+from emilab.storage.atomic import PathLike, as_path, regular_file
+from emilab.storage.ownership import write_own
 from emilab.storage.text import read_text
 from emilab.storage.toml_text import parse_toml
-from emilab.study.scenario.tables import (
-    tables_of,
-)
+from emilab.study.scenario.tables import tables_of
 
 #: The version of the scenario format, and the first line of a file that `save_toml` wrote.
 _FORMAT_VERSION = 1
-_STAMP = re.compile(r"# Written by emilab (\S+), format (\d{1,9}), checksum (\w{8})\n")
+_STAMP = re.compile(r"# Written by emilab (\S+), format (\d{1,9})\b")
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -99,17 +96,7 @@ def save_toml(model: Model, path: PathLike) -> None:
     if not isinstance(model, SensorArray | Scene) and not hasattr(model, "scenario"):
         raise InputError(f"model must be a SensorArray, a Scene or a Study, not a {type(model).__name__}")
     text = tomli_w.dumps(getattr(model, "scenario", None) or tables_of(model))
-    checksum = zlib.crc32(content := text.encode(errors="backslashreplace"))
-    stamp = f"# Written by emilab {__version__}, format {_FORMAT_VERSION}, checksum {checksum:08x}\n"
-    if (size := len(stamp) + len(content)) > MOST_SCENARIO_BYTES:
+    stamp = f"# Written by emilab {__version__}, format {_FORMAT_VERSION}\n"
+    if (size := len(content := (stamp + text).encode(errors="backslashreplace"))) > MOST_SCENARIO_BYTES:
         raise InputError(f"{path} would have {size:,} bytes, and the limit is {MOST_SCENARIO_BYTES:,}")
-    with atomic_path(path, _is_unedited) as temporary:
-        temporary.write_bytes(stamp.encode() + content)
-
-
-def _is_unedited(path: Path) -> bool:
-    with suppress(InputError):
-        text = regular_file(path, MOST_SCENARIO_BYTES).read_text(encoding="utf-8", errors="replace")
-        if stamp := _STAMP.match(text):
-            return stamp[3] == f"{zlib.crc32(text[stamp.end() :].encode()):08x}"
-    return False
+    write_own(path, content)
