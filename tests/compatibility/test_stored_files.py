@@ -1,11 +1,15 @@
 """What a release stored still opens."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import emilab as em
 from emilab import FittedObject
+from emilab.storage.folder import write_folder
+from emilab.study.claim import journal_in
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 
@@ -33,3 +37,51 @@ def test_files_of_format_1_open_whole():
             parts = truth.positions[0], np.eye(3), truth.axes[0], truth.principal[0], truth.principal[0]
             assert em.Fit(measured, [FittedObject(*parts)]).misfit < 2
             assert sample["split"] in ("train", "validation", "test") and truth.tier == "easy"
+
+
+ARRAY = em.SensorArray.preset("em61")
+SOUNDING = em.Sounding(ARRAY, [[[5, 6, 7, 8]]], 1)
+SAVERS = {
+    "table.csv": SOUNDING.to_csv,
+    "scene.toml": lambda path: em.save_toml(ARRAY, path),
+    "picture.png": lambda path: em.show(ARRAY, screenshot=path, field_lines=False),
+    "page.html": lambda path: em.show(ARRAY, screenshot=path, field_lines=False),
+    "result/targets.csv": lambda path: write_folder(path.parent, {path.name: SOUNDING.to_csv}),
+}
+
+
+@pytest.fixture
+def released(tmp_path, monkeypatch):
+    monkeypatch.setenv("EMILAB_RENDERER", "matplotlib")
+    return shutil.copytree(FORMAT_1, tmp_path / "copy")
+
+
+@pytest.mark.parametrize("name", SAVERS)
+def test_a_file_of_the_release_is_replaced_unless_it_was_edited(name, released):
+    original = (path := released / name).read_bytes()
+    middle = len(original) // 3
+    for edited in (original[:middle] + b"!" + original[middle + 1 :], original + b"more"):
+        path.write_bytes(edited)
+        with pytest.raises(em.InputError, match="exists, and"):
+            SAVERS[name](path)
+        assert path.read_bytes() == edited
+    path.write_bytes(original)
+    SAVERS[name](path)
+    assert path.read_bytes() != original
+
+
+def test_a_table_of_the_release_opens_and_its_side_file_goes_with_it(released):
+    assert em.Sounding.load(released / "table.csv", ARRAY).data.tolist() == [[[1, 2, 3, 4]]]
+    assert (released / ".table.csv.emilab").exists()
+    SOUNDING.to_csv(released / "table.csv")
+    assert not (released / ".table.csv.emilab").exists()
+
+
+def test_a_folder_of_the_release_loses_the_files_that_a_new_run_lacks(released):
+    write_folder(released / "result", {"targets.csv": SOUNDING.to_csv})
+    assert {path.name for path in (released / "result").iterdir()} == {".emilab-files.json", "targets.csv"}
+
+
+def test_a_data_set_of_the_release_is_set_aside_since_an_edit_would_not_show(released):
+    with pytest.warns(UserWarning, match="dataset.kept-1.h5"), journal_in(released, "other", overwrite=True):
+        assert (released / "dataset.kept-1.h5").read_bytes() == (FORMAT_1 / "dataset.h5").read_bytes()

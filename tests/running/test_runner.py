@@ -172,3 +172,18 @@ def test_a_warning_of_emilabs_own_points_to_the_line_that_runs_the_tasks(workers
     with pytest.warns(em.InputWarning, match="percentage") as caught:
         list(Runner(workers).map(partial(em.Noise, 1), [0, 0, 5]))
     assert [item.filename for item in caught] == [__file__]
+
+
+def test_a_worker_ends_with_its_parent_though_a_launcher_stands_between():
+    """As on Windows, where `os.getppid` names the launcher and never changes. This process is one."""
+    work = "from emilab.running.batch import start_worker; start_worker({}); time.sleep(1); print(flush=True)"
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        command = [sys.executable, "-c", f"import time; {work.format(parent.pid)}; time.sleep(60)"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as worker:
+            try:
+                assert worker.stdout.readline()
+                parent.kill()
+                assert worker.wait(20) == 1
+            finally:
+                parent.kill()
+                worker.kill()

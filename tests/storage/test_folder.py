@@ -3,7 +3,8 @@ import json
 import pytest
 
 from emilab import InputError
-from emilab.storage.folder import MANIFEST, file_name, write_folder
+from emilab.storage.folder import file_name, write_folder
+from emilab.storage.ownership import MANIFEST
 
 
 def writers(**texts):
