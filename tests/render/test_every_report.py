@@ -16,6 +16,7 @@ from matplotlib.text import Text
 import emilab as em
 from emilab.render.pages import styled_page
 from emilab.render.view import view_of
+from emilab.study.outputs import files_of
 from emilab.tables.writer import write_table
 
 START = "$a^$ \\$ </script><b>磁🧲 ../x"
@@ -134,6 +135,7 @@ def saved(request, tmp_path_factory):
         page = styled_page(result)
         report = result.save(home / "out")
     names = dict(zip(("in_page", "in_pictures", "in_tables", "column"), KINDS[request.param], strict=True))
+    names["kind"] = request.param.__name__
     return SimpleNamespace(result=result, page=page, report=report, folder=report.parent, **names)
 
 
@@ -191,6 +193,13 @@ def test_pictures_keep_names(saved):
     for name in saved.in_pictures:
         assert any(name[: name.index("<b>")] in text.replace("\n", " ") for text in drawn)
     assert max(map(len, drawn)) < 80
+
+
+def test_the_files_are_those_that_were_checked_before_the_work(saved):
+    kinds = {"sounding": ["inversion"], "ranked": ["survey", "ranking"]}.get(saved.kind, [saved.kind])
+    others = {path.name for path in saved.folder.iterdir()} - {*files_of(*kinds), "dataset.h5"}
+    numbered = r"\.emilab-files\.json|.*-\d+\.png|sweep\.png|(dig_list|confusion|roc)_.*\.csv"
+    assert not [name for name in others if not re.fullmatch(numbered, name)]
 
 
 def test_files_are_safely_named_and_keep_names(saved):
