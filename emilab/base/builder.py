@@ -47,12 +47,25 @@ def takes_list(annotation: Any) -> bool:
 @cache
 def annotations(maker: Maker) -> dict[str, Any]:
     """The types of the arguments of a class or a function, and under "return" of what it gives."""
-    return get_type_hints(maker.__init__ if isinstance(maker, type) else maker)  # type: ignore[misc]
+    if not isinstance(maker, type):
+        return get_type_hints(maker)
+    # A constructor may pass arguments on to a base class through `**keywords`.
+    constructors = [vars(cls)["__init__"] for cls in reversed(maker.__mro__[:-1]) if "__init__" in vars(cls)]
+    passed_on = getattr(maker, "parameters", {}).keys() - inspect.signature(maker).parameters.keys()
+    inherited = {
+        name: hint
+        for each in constructors
+        for name, hint in get_type_hints(each).items()
+        if name in passed_on
+    }
+    return inherited | get_type_hints(maker.__init__)  # type: ignore[misc]
 
 
 @cache
 def keys_of(maker: Maker) -> dict[str, inspect.Parameter]:
     """The parameters of a class or a function, with typed `**options` listed one by one."""
+    if isinstance(maker, type) and issubclass(maker, Model):
+        return dict(maker.parameters)
     found = {}
     for name, parameter in inspect.signature(maker).parameters.items():
         if parameter.kind is not parameter.VAR_KEYWORD:

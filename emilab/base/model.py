@@ -12,6 +12,11 @@ from emilab.base.units import check_angle, greatest_angle
 
 #: Every model class that a file may name, by its `kind`.
 KINDS: dict[str, type["Model"]] = {}
+_VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+_STORING = (
+    "a constructor sets `{}` once, itself or through super().__init__, "
+    "and the class must annotate it unless it is an argument"
+)
 
 
 class Model:
@@ -28,7 +33,15 @@ class Model:
     _attributes: ClassVar[frozenset[str]] = frozenset()
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
-        cls.parameters = dict(list(inspect.signature(cls.__init__).parameters.items())[1:])
+        _, *listed = inspect.signature(cls.__init__).parameters.values()
+        named = {each.name: each for each in listed if each.kind not in _VARIADIC}
+        if len(named) < len(listed):
+            # `**keywords` stand for the base's optional arguments; alone or with `*values`, for all.
+            whole = not named or any(each.kind is each.VAR_POSITIONAL for each in listed)
+            for name, each in cls.parameters.items():
+                if whole or each.default is not each.empty:
+                    named.setdefault(name, each)
+        cls.parameters = named
         cls._attributes = cls._attributes | set(inspect.get_annotations(cls)) | set(cls.parameters)
         for name, member in list(vars(cls).items()):
             if name == "__init__":
@@ -42,15 +55,19 @@ class Model:
             KINDS[kind] = cls
 
     def __setattr__(self, name: str, value: Any) -> None:
-        late = "_built" in self.__dict__ and not name.startswith("_")
-        if late or name in self.__dict__ or name not in self._attributes:
-            raise AttributeError(f"{type(self).__name__} is immutable: use .replace({name}=...)")
+        built = "_built" in self.__dict__
+        if (built and not name.startswith("_")) or name in self.__dict__ or name not in self._attributes:
+            remedy = f"use .replace({name}=...)" if built else _STORING.format(name)
+            raise AttributeError(f"{type(self).__name__} is immutable: {remedy}")
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
         self.__dict__[name] = value
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def _check_built(self) -> None:
+        """Called when the outermost constructor has returned, to refuse a subclass that cannot work."""
 
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments that rebuild this object."""
@@ -114,6 +131,7 @@ def _sealing(initialise: Callable[..., Any]) -> Callable[..., None]:
         initialise(model, *values, **keywords)
         if type(model).__init__ is sealing:  # and not a base class's, called by a subclass
             model.__dict__["_built"] = True
+            model._check_built()
 
     return sealing
 

@@ -23,7 +23,7 @@ from emilab.tables.options import TableOptions
 from emilab.tables.reader import is_table
 from emilab.tables.writer import write_table
 from emilab.targets.catalogue import MUNITIONS, catalogue_item
-from emilab.targets.target import Target
+from emilab.targets.target import Body, Target
 
 
 class Library(Displayed, Model, kind="library"):
@@ -60,6 +60,9 @@ class Library(Displayed, Model, kind="library"):
         names = list(targets) if isinstance(targets, Mapping) else names
         for name in {name for name in names if names.count(name) > 1}:
             raise InputError(f"targets: two are named {name!r}; give a mapping from names to targets")
+        for body in bodies:
+            if isinstance(body, Body):
+                body.check_overrides(sampling)
         return cls(
             sampling, {name: body.principal(sampling) for name, body in zip(names, bodies, strict=True)}
         )

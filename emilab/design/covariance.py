@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from emilab.base import checks
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.base.errors import InputError
+from emilab.base.overrides import check_override, overrides, refusal
 from emilab.design.obstacles import obstacle
-from emilab.simulation.noise import PositioningError
+from emilab.simulation.noise import Noise, PositioningError
 from emilab.simulation.response import principals
 from emilab.simulation.scene import Scene
 from emilab.soundings.geometry import place
@@ -101,6 +102,7 @@ def covariance(
     checks.choice("model", model, ("orientation", "tensor"))
     if not bodies:
         raise InputError("target must hold at least one object")
+    _check_overrides(scene)
     count, gates = len(bodies), gate_indices(gate, len(scene.array.sampling))
     at = checks.floats(
         "positions", scene.target.positions if positions is None else positions, (..., count, 3)
@@ -158,6 +160,27 @@ def inverse(normal: Floats, scale: Floats, groups: Ints) -> tuple[Floats, NDArra
     values[~regular] = 1
     vectors /= size[..., None]
     return (vectors / values[:, None]) @ vectors.swapaxes(1, 2), regular
+
+
+def _check_overrides(scene: Scene) -> None:
+    """Refuse what the linearisation, which has its own dipoles and its own noise, would pass over."""
+    remedy = (
+        "a covariance is computed from the targets' dipoles. Put the change in a Body or a Coil, "
+        "or measure the errors with a MonteCarloStudy"
+    )
+    for name in ("predict", "jacobian"):
+        check_override(scene, Scene, name, remedy=remedy)
+    noise = scene.noise
+    if overrides(noise, Noise, "sigma"):
+        data = scene.predict()
+        floor, sigma = (noise.sigma(scene.array, scene.sites, each) for each in (np.zeros(()), data))
+        if not np.allclose(sigma, np.hypot(floor, noise.relative * abs(data)), atol=0):
+            raise refusal(
+                noise,
+                "sigma",
+                "in a covariance only the part `relative` can depend on the data. Set that, "
+                "or measure the errors with a MonteCarloStudy",
+            )
 
 
 def _solve(
@@ -266,6 +289,9 @@ def _by_site(columns: Floats, slopes: Floats) -> Floats:
 
 def per_draw(effects: Floats, poses: PositioningError, sites: Sites) -> Floats:
     """From effects per pose error (..., 6 sites), those per unit draw of `PositioningError.record`."""
+    if overrides(poses, PositioningError, "record"):
+        remedy = "a covariance is computed from its four arguments. Set those, or use a MonteCarloStudy"
+        raise refusal(poses, "record", remedy)
     by_site = effects.reshape(*effects.shape[:-1], len(sites), 6)
     steps = np.zeros_like(by_site)
     for line in sites.by_line():

@@ -12,6 +12,7 @@ from emilab.base.arrays import MU0, Floats, Ints
 from emilab.base.errors import InputError, unknown_name
 from emilab.base.model import Model
 from emilab.base.orientation import frame
+from emilab.base.overrides import check_override
 from emilab.design.covariance import Covariance, covariance, per_draw
 from emilab.kernels.dipoles import COLUMNS, ROWS, principal_bases
 from emilab.kernels.layouts import information, variances
@@ -27,6 +28,8 @@ _SHAPES = {"sphere": (1.0, 1.0, 1.0), "elongate": (1.0, 0.0, 0.0)}
 _SEVEN = np.vstack([np.eye(3), np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [-1, 1, 1]]) / np.sqrt(3)])
 #: Off-diagonal elements count twice; positions do not count.
 _FACTORS = np.r_[np.where(ROWS == COLUMNS, 1.0, 2.0), np.zeros(3)]
+#: Data at which a subclass's noise is tried: none, and more than any receiver reads.
+_TRIAL_DATA = (0.0, 1.0)
 
 
 class LayoutObjective(Model, kind="layout_objective"):
@@ -160,6 +163,10 @@ class Scorer:
             )
         if abs(sites.matrices - sites.matrices[0]).max() > 1e-9:
             raise InputError("sites: to score a layout, all sites must face the same way")
+        remedy = "a layout is scored on the noise's `floor` alone. Set that, for each channel if need be"
+        for size in _TRIAL_DATA:
+            data = np.broadcast_to(size, (len(sites), array.channels, len(array.sampling)))
+            check_override(noise, Noise, "sigma", array, sites, data, remedy=remedy)
         floor = noise.replace(tilt=None).floor_for(array.replace(noise_tilt=None), sites[0])
         floor = np.broadcast_to(floor, (1, array.channels, len(array.sampling)))[0, :, objective.gate]
         self._weights = MU0 * array.current / checks.all_positive("noise: floor", floor)

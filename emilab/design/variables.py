@@ -5,17 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from emilab.base.arrays import Floats
+from emilab.base.arrays import Floats, Ints
 from emilab.base.errors import InputError
 from emilab.base.orientation import frame
+from emilab.base.overrides import overrides, refusal
 from emilab.design.constraints import MIRRORS, Constraints
 from emilab.design.objective import Layouts
 from emilab.kernels.fields import POINT, SEGMENT
 from emilab.sensors.array import SensorArray
-from emilab.sensors.coils import Coil, CompositeCoil, PointCoil
+from emilab.sensors.coils import Coil, CompositeCoil, coil_of
 from emilab.soundings.sites import Sites
 
 FREE = ("positions", "directions", "spacing", "transmitter_size", "transmitter_position")
+#: The power of a coil's scale by which each argument changes, if the moment is to stay the same.
+_SCALING = {"center": 1, "size": 1, "radius": 1, "vertices": 1, "turns": -2}
 
 
 def sensors_of(array: SensorArray) -> list[list[int]]:
@@ -86,6 +89,8 @@ class Variables:
         self._normals = np.array([coil.normal for coil in array.receivers])
         self._owner = np.repeat(np.arange(len(coils)), np.diff(table.starts))
         self._anchors = np.array([_anchor(coil) for coil in array.transmitters])
+        if any(map(_own_move, coils)):  # so that it is refused before the search, if at all
+            self.build(self.low + (self.high - self.low) / 3)
 
     @cached_property
     def reflects(self) -> bool:
@@ -208,24 +213,23 @@ class Variables:
         """The array and the sites of one vector of unknowns."""
         x = point[None]
         turns, places, (scales, anchors) = self._turns(x), self.places(x)[0], self._transmitters(x)
-        receivers = []
-        for coil, sensor in zip(self.array.receivers, self._sensor_of, strict=True):
-            home = self._homes[sensor]
-            receivers.append(
-                coil.moved(-home).moved(
-                    (*places[sensor], home[2]), None if turns is None else turns[0, sensor]
-                )
-            )
-        transmitters = [
+        coils = [
             coil if scale == 1 and (old == new).all() else _scaled(coil.moved(-old), scale).moved(new)
             for coil, old, new, scale in zip(
                 self.array.transmitters, self._anchors, anchors[0], scales[0, :, 0], strict=True
             )
         ]
-        positions = self.sites.positions.mean(axis=0) + self.layouts(x).offsets[0]
-        return self.array.replace(transmitters=transmitters, receivers=receivers), self.sites.replace(
-            positions=positions
-        )
+        for coil, sensor in zip(self.array.receivers, self._sensor_of, strict=True):
+            home, turn = self._homes[sensor], None if turns is None else turns[0, sensor]
+            coils.append(coil.moved(-home).moved((*places[sensor], home[2]), turn))
+        layouts, count = self.layouts(x), len(self._anchors)
+        rows, kinds = layouts.elements[0], self.array.wiring.kinds
+        coils = [
+            _as_scored(coil, rows[self._owner == index], kinds[self._owner == index])
+            for index, coil in enumerate(coils)
+        ]
+        array = self.array.replace(transmitters=coils[:count], receivers=coils[count:])
+        return array, self.sites.replace(positions=self.sites.positions.mean(axis=0) + layouts.offsets[0])
 
 
 def _anchor(coil: Coil) -> Floats:
@@ -236,14 +240,36 @@ def _anchor(coil: Coil) -> Floats:
 
 
 def _scaled(coil: Coil, factor: float) -> Coil:
-    """A coil enlarged about the origin, with the same moment."""
-    if isinstance(coil, CompositeCoil):
+    """A coil enlarged about the origin with the same moment, as far as its arguments' names say how."""
+    if isinstance(coil, CompositeCoil) and "coils" in coil.parameters:
         return coil.replace(coils=[_scaled(part, factor) for part in coil.coils])
-    lengths = {
-        name: value * factor
-        for name, value in coil.arguments().items()
-        if name in ("center", "size", "radius", "vertices")
-    }
-    return coil.replace(
-        **lengths, **({} if isinstance(coil, PointCoil) else {"turns": coil.arguments()["turns"] / factor**2})
-    )
+    arguments = coil.arguments()
+    names = _SCALING.keys() & arguments.keys()
+    try:
+        return coil.replace(**{key: np.multiply(arguments[key], factor ** _SCALING[key]) for key in names})
+    except (TypeError, ValueError):  # a user's class may mean something else by them: see `_as_scored`
+        return coil
+
+
+def _as_scored(coil: Coil, rows: Floats, kinds: Ints) -> Coil:
+    """`coil`, if it has the elements that the search scored; or else built-in coils that have them.
+
+    A user's class may have no argument for its turns, for one of its lengths, or for its roll.
+    """
+    own = coil.elements()[0]
+    if own.shape == rows.shape and np.allclose(own, rows, rtol=1e-9, atol=1e-9):
+        return coil
+    if mover := _own_move(coil):
+        remedy = (
+            "a design moves, turns and enlarges a coil's `elements` as a whole, and this coil does not "
+            "follow. Start from built-in coils, or leave it out of `free`"
+        )
+        raise refusal(mover, "moved", remedy)
+    return coil_of(rows, kinds)
+
+
+def _own_move(coil: Coil) -> Coil | None:
+    """The coil, or the first of its parts, that overrides `moved`."""
+    if overrides(coil, Coil, "moved"):
+        return coil
+    return next(filter(None, map(_own_move, coil.coils)), None) if isinstance(coil, CompositeCoil) else None

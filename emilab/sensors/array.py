@@ -13,6 +13,7 @@ from emilab.base.displayed import Displayed
 from emilab.base.errors import InputError, unknown_name
 from emilab.base.limits import MOST_CHANNELS, MOST_COILS, MOST_WIRE_PIECES, check_size
 from emilab.base.model import Model
+from emilab.base.overrides import check_override
 from emilab.kernels.fields import Wiring
 from emilab.sensors.coils import Coil, wiring
 from emilab.sensors.presets import PRESETS
@@ -68,6 +69,10 @@ class SensorArray(Displayed, Model, kind="array"):
             units.doubt_length(f"receivers[{np.argmax(widths)}] has a width of", max(widths))
         if self.height >= units.HEIGHT:
             units.doubt_length("height is", self.height)
+
+    def _check_built(self) -> None:
+        remedy = "the channels are the array's `pairs`. Pass those to super().__init__"
+        check_override(self, SensorArray, "channels", remedy=remedy)
 
     @staticmethod
     def preset(name: str) -> "SensorArray":

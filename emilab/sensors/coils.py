@@ -15,17 +15,41 @@ from emilab.base.errors import InputError
 from emilab.base.limits import MOST_WIRE_PIECES, check_size
 from emilab.base.model import Model
 from emilab.base.orientation import frame, roll_of
+from emilab.base.overrides import check_override, overrides
 from emilab.kernels.fields import CIRCLE, POINT, SEGMENT, Wiring, fields
 
 ORIGIN, UP = (0.0, 0.0, 0.0), (0.0, 0.0, 1.0)
+_FROM_ELEMENTS = (
+    "fields are computed from a coil's `elements`. Override that, and return the `elements()` of "
+    "built-in coils: a PolygonCoil follows any wire, a CompositeCoil joins coils, and `turns` sets a gain"
+)
+#: An override of the field is tried this many metres from the coil: from inside a receiver to out of range.
+_TRIAL_DISTANCES = np.geomspace(0.01, 30, 500)
+#: A loop is closed when the gap that is left is rounding error: this fraction of its last wire.
+_CLOSED = 1e-9
 
 
 class Coil(Displayed, Model):
-    """A closed winding. By reciprocity the same field describes it as transmitter and as receiver."""
+    """A closed winding. By reciprocity the same field describes it as transmitter and as receiver.
+
+    A subclass sets `center` and `normal`, and gives `elements` and `wires`. Its `field`, `gradient` and
+    `moment` follow from the elements, and an override that departs from them is refused.
+    """
 
     #: The coil's middle in metres, and the unit direction of its moment for positive turns.
     center: Floats
     normal: Floats
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def _check_built(self) -> None:
+        for name in ("field", "gradient"):
+            if overrides(self, Coil, name):
+                directions = Rotation.random(len(_TRIAL_DISTANCES), 0).apply(UP)
+                points = getattr(self, "center", 0) + _TRIAL_DISTANCES[:, None] * directions
+                check_override(self, Coil, name, points, remedy=_FROM_ELEMENTS)
+        check_override(self, Coil, "moment", remedy=_FROM_ELEMENTS)
 
     def field(self, points: ArrayLike) -> Floats:
         """H per ampere in 1/m, turns included, at `points` (..., 3). On the wire itself it is NaN."""
@@ -51,7 +75,7 @@ class Coil(Displayed, Model):
 
     def elements(self) -> tuple[Floats, Ints]:
         """The coil's rows and kinds in a `Wiring` table."""
-        raise TypeError("Coil is a base class: use RectangularCoil, CircularCoil or another subclass")
+        raise TypeError(f"Coil is a base class, and {_FROM_ELEMENTS}")
 
     @cached_property
     def moment(self) -> Floats:
@@ -224,4 +248,24 @@ class CompositeCoil(Coil, kind="composite"):
         return [wire for coil in self.coils for wire in coil.wires()]
 
     def _moved(self, offset: Floats, rotation: Floats) -> Self:
-        return self.replace(coils=[coil._moved(offset, rotation) for coil in self.coils])
+        return self.replace(coils=[coil.moved(offset, rotation) for coil in self.coils])
+
+
+def coil_of(rows: Floats, kinds: Ints) -> Coil:
+    """The built-in coil that has these `elements`."""
+    parts: list[Coil] = []
+    corners: list[Floats] = []
+    for row, kind in zip(rows, kinds, strict=True):
+        point, vector, radius, weight = row[:3], row[3:6], row[6], row[7]
+        if kind == CIRCLE:
+            parts.append(CircularCoil(radius, point, vector, weight))
+        elif kind == POINT:
+            parts.append(PointCoil(abs(weight), point, np.sign(weight) * vector))
+        else:
+            corners.append(point)
+            if np.linalg.norm(point + vector - corners[0]) <= _CLOSED * np.linalg.norm(vector):
+                parts.append(PolygonCoil(corners, weight))
+                corners = []
+    if corners:
+        raise InputError("a coil's elements must be closed loops, each with its straight wires in order")
+    return parts[0] if len(parts) == 1 else CompositeCoil(parts)

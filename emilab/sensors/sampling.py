@@ -12,6 +12,7 @@ from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.base.limits import MOST_GATES, check_size
 from emilab.base.model import Model
+from emilab.base.overrides import check_override
 from emilab.base.units import check_times
 from emilab.sensors.waveform import Waveform
 
@@ -23,6 +24,14 @@ class Sampling(Model):
     polarizability_unit: ClassVar[str]
     #: Gate centres in seconds, or frequencies in hertz.
     values: Floats
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if cls.__module__ != __name__ and not issubclass(cls, TimeGates | Frequencies):
+            raise TypeError(
+                f"{cls.__name__} must subclass TimeGates or Frequencies, and pass its gates to "
+                "super().__init__: every response is computed in one of those two domains"
+            )
+        super().__init_subclass__(kind)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -64,6 +73,10 @@ class TimeGates(Sampling, kind="time_gates"):
                 f"after the next pulse starts at {waveform.off_time:g} s: times are in seconds"
             )
         check_times("centers", self.centers)
+
+    def _check_built(self) -> None:
+        remedy = "gates are read from their `centers` and `widths`. Pass those to super().__init__"
+        check_override(self, TimeGates, "edges", remedy=remedy)
 
     @classmethod
     def logarithmic(cls, first: float, last: float, count: int, waveform: Waveform | None = None) -> Self:

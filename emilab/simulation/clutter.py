@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from itertools import product
+from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,8 @@ class Clutter(Model, kind="clutter"):
     def pieces(self, x: ArrayLike, y: ArrayLike) -> Pieces:
         """The pieces from `x[0]` up to `x[1]` and from `y[0]` up to `y[1]`, in metres."""
         low, high = np.sort([checks.floats("x", x, (2,)), checks.floats("y", y, (2,))]).T
-        found = self._in_tiles(*(range(int(a // 1), int(b // 1) + 1) for a, b in zip(low, high, strict=True)))
+        tiles = (range(floor(a), max(ceil(b), floor(a) + 1)) for a, b in zip(low, high, strict=True))
+        found = self._in_tiles(*tiles)
         inside = ((found.positions[:, :2] >= low) & (found.positions[:, :2] < high)).all(axis=1)
         return Pieces(found.positions[inside], found.axes[inside], found.bodies[inside])
 
@@ -102,7 +104,7 @@ class Clutter(Model, kind="clutter"):
         for site, view in enumerate(views.tolist()):
             groups.setdefault(tuple(map(int, view)), []).append(site)
         for (i, j, reach), group in groups.items():
-            pieces = self._in_tiles(range(i - reach, i + reach + 1), range(j - reach, j + reach + 1))
+            pieces = self.pieces((i - reach, i + reach + 1), (j - reach, j + reach + 1))
             for first in range(0, len(group), _SITES_AT_ONCE):
                 some = group[first : first + _SITES_AT_ONCE]
                 near = Sites(poses.positions[some], poses.matrices[some])

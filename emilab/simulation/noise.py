@@ -9,6 +9,7 @@ from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError, warn
 from emilab.base.limits import MOST_MAGNITUDE
 from emilab.base.model import Model
+from emilab.base.overrides import overrides
 from emilab.sensors.array import SensorArray
 from emilab.sensors.sampling import TimeGates
 from emilab.soundings.sites import Sites
@@ -90,7 +91,10 @@ class Noise(Model, kind="noise"):
         return _broadcastable("background", self.background, array, sites)
 
     def sigma(self, array: SensorArray, sites: Sites, data: Values) -> Floats:
-        """The standard deviation of each datum of size `data`, in a shape that broadcasts against it."""
+        """The standard deviation of each datum of size `data`, in a shape that broadcasts against it.
+
+        A subclass's own `sigma` also sets the size of the noise that is drawn.
+        """
         sigma = self._white(array, sites, data)
         return (
             np.hypot(sigma, self.variation * abs(self.background_for(array, sites)))
@@ -102,7 +106,11 @@ class Noise(Model, kind="noise"):
         """`clean` data with one draw of the noise, less the mean background."""
         parts = 2 if np.iscomplexobj(clean) else 1
         noisy = random.standard_normal((*clean.shape[:2], parts * clean.shape[2])).view(clean.dtype)
-        noisy *= self._white(array, sites, clean)
+        if overrides(self, Noise, "sigma"):
+            shared = self.variation * abs(self.background_for(array, sites))
+            noisy *= np.sqrt(np.maximum(np.square(self.sigma(array, sites, clean)) - shared**2, 0))
+        else:
+            noisy *= self._white(array, sites, clean)
         noisy += clean
         if self.variation:
             noisy += (

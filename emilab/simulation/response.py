@@ -9,14 +9,14 @@ from emilab.base.errors import InputError
 from emilab.sensors.sampling import Sampling, TimeGates
 from emilab.soundings.geometry import Geometry
 from emilab.targets.ports import Ports, Probe, coupled, side_by_side
-from emilab.targets.target import Body, Dipole, Target
+from emilab.targets.target import Body, Target
 
 _ROWS_AT_ONCE = 2000
 
 
 def target_data(geometry: Geometry, sampling: Sampling, target: Target, *, full: bool) -> Values:
     """Data (rows, gates)."""
-    extended = [full and not isinstance(body, Dipole) for body in target.members]
+    extended = [full and body.has_full_response for body in target.members]
     points = [body for body, wide in zip(target.members, extended, strict=True) if not wide]
     columns = dipole_columns(geometry, points)
     data = columns.reshape(-1, columns.shape[-1]).T @ principals(points, sampling).reshape(-1, len(sampling))

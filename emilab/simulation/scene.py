@@ -75,6 +75,7 @@ class Scene(Displayed, Model, kind="scene"):
         self.noise.background_for(array, self.sites)
         if self.noise.floor is not None:  # with none, a scene can still predict
             self.noise.floor_for(array, self.sites)
+        self.target.check_overrides(array.sampling)
         check_placement(array, self.sites, self.target)
 
     def predict(self) -> Values:
@@ -107,7 +108,7 @@ class Scene(Displayed, Model, kind="scene"):
         from the noisy data, as in the field, so that it gives no truth away.
         """
         random = checks.generator(seed)
-        data = self.noise.added(self.array, self.sites, self._clean, random)
+        data = self.noise.added(self.array, self.sites, self.predict(), random)
         sigma = self.noise.sigma(self.array, self.sites, data)
         if not sigma.all():  # noise-free data are still known only to rounding
             sigma = np.maximum(sigma, np.maximum(1e-8 * abs(data).max(axis=(0, 1)), 1e-100))

@@ -13,6 +13,7 @@ from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.base.limits import MOST_SITES
 from emilab.base.model import Model
+from emilab.base.overrides import check_override
 from emilab.sensors.array import SensorArray
 from emilab.sensors.layouts import grid_points
 from emilab.soundings.track import exact_headings
@@ -44,6 +45,11 @@ class Sites(Model, kind="sites"):
         if (numbers != np.round(numbers)).any() or abs(numbers).max() >= 1e15:
             raise InputError("lines must be whole numbers of at most 15 digits")
         self.lines = numbers.astype(np.int64)
+
+    def _check_built(self) -> None:
+        remedy = "coils are placed by the `positions` and `rotations` that are passed to super().__init__"
+        check_override(self, Sites, "place", np.eye(4, 3), remedy=remedy)
+        check_override(self, Sites, "rotations", remedy=remedy)
 
     @classmethod
     def line(cls, count: int, spacing: float, center: ArrayLike, heading: float = 0) -> Self:

@@ -7,6 +7,7 @@ from emilab.base import checks
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.base.model import Model
+from emilab.base.overrides import check_override
 from emilab.base.units import check_times
 from emilab.sensors.sampling import Frequencies, Sampling, TimeGates
 
@@ -16,7 +17,7 @@ _STEEPEST = 10
 
 
 class DecayLaw(Model):
-    """One principal polarizability."""
+    """One principal polarizability. A subclass gives `sample`."""
 
     def sample(self, sampling: Sampling) -> Values:
         """P at each gate: -dM/dt in m³/s for time gates, M(ω) in m³ for frequencies."""
@@ -56,6 +57,8 @@ class _Curve(DecayLaw):
                 f"{type(self).__name__} holds a decay in time: sampling must be TimeGates. Use Poles"
             )
         self._check(sampling)
+        remedy = f"a {type(self).__name__} is a curve, and has no poles. Use Poles"
+        check_override(sampling, TimeGates, "pole_response", 1 / sampling.centers, remedy=remedy)
         return np.array(
             [
                 self._mean(start, end) if end > start else float(self._at(start))

@@ -11,6 +11,7 @@ from emilab.base import checks
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.base.limits import MOST_OUTLINE_POINTS, MOST_REGIONS, check_size
+from emilab.base.overrides import check_override, overrides
 from emilab.sensors.coils import ORIGIN, UP
 from emilab.sensors.sampling import Sampling, TimeGates
 from emilab.targets.decay import Poles
@@ -18,8 +19,8 @@ from emilab.targets.eddy import response
 from emilab.targets.eddy.section import Section, check_apart, checked_outline
 from emilab.targets.extent import Extent, arc, rectangle
 from emilab.targets.materials import Material, metal
-from emilab.targets.ports import Ports, Probe, dipole_ports
-from emilab.targets.target import Body
+from emilab.targets.ports import Ports, Probe
+from emilab.targets.target import USE_POLES, Body
 
 if TYPE_CHECKING:
     from emilab.targets.eddy.currents import EddyCurrents
@@ -31,7 +32,7 @@ class Revolved(Body):
     """A body that is its `regions`, pairs of an outline (ρ, z) and a metal, turned about its `axis`."""
 
     regions: tuple[tuple[Floats, Material], ...]
-    axis: Floats
+    has_full_response = True
 
     @property
     def outlines(self) -> list[Floats]:
@@ -52,18 +53,23 @@ class Revolved(Body):
         return self.section.earliest(self._level(sampling)), np.inf
 
     def principal(self, sampling: Sampling) -> Values:
+        if overrides(self, Revolved, "poles"):  # the cache below knows only the section
+            axial, transverse = (law.sample(sampling) for law in self.poles(sampling))
+            return np.array([axial, transverse, transverse])
         section = self.section
         return _principal(
             section, section.size, section.time, checks.instance("sampling", sampling, Sampling)
         ).copy()
 
     def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
+        check_override(self, Revolved, "principal", sampling, remedy=USE_POLES)
         if probe is not None:
+            check_override(self, Revolved, "poles", sampling, remedy=USE_POLES)
             return response.full_ports(
                 self.section, self._level(sampling), self.position, self.axes[:, [1, 2, 0]], probe
             )
-        axial, transverse = ((law.rates, law.amplitudes, law.static) for law in self.poles(sampling))
-        return dipole_ports(self.position, self.axes, [axial, transverse, transverse])
+        axial, transverse = self.poles(sampling)
+        return self._dipole_ports([axial, transverse, transverse], sampling)
 
     def eddy_currents(self, times: TimeGates | ArrayLike, transverse: bool = False) -> "EddyCurrents":
         """The currents in the section at `times` (s) after a uniform axial or transverse field ends."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from emilab.base import checks
 from emilab.base.arrays import Values
 from emilab.base.errors import InputError
+from emilab.base.overrides import check_override
 from emilab.sensors.coils import ORIGIN, UP
 from emilab.sensors.sampling import Sampling
 from emilab.targets.catalogue import centred
@@ -18,9 +19,9 @@ from emilab.targets.eddy.response import level_for, poles
 from emilab.targets.eddy.section import Section
 from emilab.targets.extent import Extent, rectangle
 from emilab.targets.materials import Material, metal
-from emilab.targets.ports import Ports, Probe, dipole_ports
+from emilab.targets.ports import Ports, Probe
 from emilab.targets.revolution import BodyOfRevolution, Revolved, Spheroid
-from emilab.targets.target import Body
+from emilab.targets.target import USE_POLES, Body
 
 #: Each metal's share of the pieces, and the range of the factor on its conductivity. All are assumed.
 MIX = {
@@ -153,8 +154,8 @@ class Fragment(Body, kind="fragment"):
         return np.array([law.sample(sampling) for law in self.poles(sampling)])
 
     def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
-        laws = [(law.rates, law.amplitudes, law.static) for law in self.poles(sampling)]
-        return dipole_ports(self.position, self.axes, laws)
+        check_override(self, Fragment, "principal", sampling, remedy=USE_POLES)
+        return self._dipole_ports(self.poles(sampling), sampling)
 
 
 def scrap(

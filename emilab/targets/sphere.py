@@ -9,14 +9,15 @@ from scipy.special import ive
 from emilab.base import checks
 from emilab.base.arrays import MU0, Floats, Values
 from emilab.base.errors import InputError
+from emilab.base.overrides import check_override
 from emilab.sensors.coils import ORIGIN, UP
-from emilab.sensors.sampling import Sampling, TimeGates
+from emilab.sensors.sampling import Frequencies, Sampling, TimeGates
 from emilab.targets.decay import Poles
 from emilab.targets.extent import Extent, arc
 from emilab.targets.materials import Material, metal
 from emilab.targets.ports import Ports, Probe
 from emilab.targets.revolution import Spheroid
-from emilab.targets.target import Body
+from emilab.targets.target import USE_POLES, Body
 
 _MOST_POLES = 2_000_000
 _ARC = arc(128)
@@ -24,6 +25,8 @@ _ARC = arc(128)
 
 class Sphere(Body, kind="sphere"):
     """A solid sphere of `radius` metres. `material` is a `Material` or a metal's name."""
+
+    has_full_response = True
 
     def __init__(
         self, radius: float, material: Material | str, position: ArrayLike = ORIGIN, *, name: str = ""
@@ -37,6 +40,7 @@ class Sphere(Body, kind="sphere"):
         return np.tile(_response(self.radius, self.material, sampling), (3, 1))
 
     def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
+        check_override(self, Sphere, "principal", sampling, remedy=USE_POLES)
         return Spheroid(2 * self.radius, 2 * self.radius, self.material, self.position).ports(sampling, probe)
 
 
@@ -45,6 +49,8 @@ def _response(radius: float, material: Material, sampling: Sampling) -> Values:
     mu = material.permeability
     diffusion_time = MU0 * mu * material.conductivity * radius**2
     if not isinstance(sampling, TimeGates):
+        remedy = "a Sphere's spectrum is a closed form. Use a Spheroid, whose response is a sum of poles"
+        check_override(sampling, Frequencies, "pole_response", 1 + 2 * np.pi * sampling.values, remedy=remedy)
         # A ratio of Bessel functions neither cancels at low frequency nor overflows at high.
         k = np.sqrt(2j * np.pi * np.maximum(sampling.values * diffusion_time, 1e-100))
         eddy = k * ive(2.5, k) / ive(1.5, k)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emilab.base.errors import InputError
+from emilab.base.overrides import overrides
 from emilab.kernels.fields import CIRCLE, SEGMENT
 from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import Coil, CompositeCoil, wiring
@@ -35,7 +36,7 @@ def shared_sampling(arrays: Sequence[SensorArray]) -> Sampling:
 
 def effective_area(coil: Coil) -> float:
     """Area times turns, in m². The parts of a composite add, whichever way they are wound."""
-    if isinstance(coil, CompositeCoil):
+    if isinstance(coil, CompositeCoil) and not overrides(coil, CompositeCoil, "elements"):
         return sum(map(effective_area, coil.coils))
     elements, kinds, _ = wiring((coil,))
     points, vectors, radii, weights = (

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from emilab.base import checks
 from emilab.base.arrays import Floats
 from emilab.base.errors import InputError, unknown_name
+from emilab.base.overrides import overrides, refusal
 from emilab.design import families
 from emilab.design.constraints import Constraints
 from emilab.design.objective import LayoutObjective, Scorer
@@ -75,6 +76,12 @@ class DesignStudy(Study, kind="design"):
             if objective is None
             else checks.instance("objective", objective, LayoutObjective)
         )
+        if overrides(self.objective, LayoutObjective, "__call__"):
+            remedy = (
+                "a design scores whole populations from the objective's arguments. Set those, "
+                "or minimise a function of your own with `evolve`"
+            )
+            raise refusal(self.objective, "__call__", remedy)
         self.free = checks.instances("free", free, str)
         for name in set(self.free) - set(FREE):
             raise unknown_name("entry of free", name, FREE)
