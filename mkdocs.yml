@@ -29,6 +29,7 @@ nav:
       - Bodies of revolution: bodies.md
       - catalogue.md
       - ground.md
+      - symbolic.md
   - Inverting and classifying:
       - inversion.md
       - methods.md

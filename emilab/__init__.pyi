@@ -1,3 +1,4 @@
+from . import symbolic as symbolic
 from . import testing as testing
 from .base.errors import InputError as InputError
 from .base.errors import InputWarning as InputWarning
@@ -142,6 +143,7 @@ from .targets.revolution import Spheroid as Spheroid
 from .targets.scrap import Fragment as Fragment
 from .targets.scrap import scrap as scrap
 from .targets.sphere import Sphere as Sphere
+from .targets.target import Body as Body
 from .targets.target import Dipole as Dipole
 from .targets.target import MultiTarget as MultiTarget
 from .targets.target import Target as Target
