@@ -46,3 +46,10 @@ def test_a_package_imports_only_from_those_above_it_in_the_manual(imports):
 def test_no_two_files_import_each_other_even_through_others(imports):
     order = list(TopologicalSorter(imports).static_order())  # a CycleError names the files
     assert order.index("emilab.base.model") < order.index("emilab.simulation.scene")
+
+
+def test_vtk_is_reached_through_pyvista_alone():
+    """PyVista may run on another build of VTK, whose objects do not mix with those of `vtkmodules`."""
+    graph = grimp.build_graph("emilab", include_external_packages=True, cache_dir=None)
+    assert "pyvista" in graph.modules
+    assert not {"vtk", "vtkmodules", "cvista"} & graph.modules

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 import pyvista as pv
-from vtkmodules.vtkRenderingCore import vtkTextRenderer
+
+#: VTK reads $...$ as mathematics and | as a break between columns, and its font has no minus sign.
+_LITERAL = str.maketrans({"$": r"\$", "|": "¦", "−": "-"})
 
 
 def _add_geometry(plotter: Any, item: dict[str, Any], zoom: float) -> None:
@@ -31,8 +33,6 @@ def _add_geometry(plotter: Any, item: dict[str, Any], zoom: float) -> None:
 
 
 def _add_annotations(plotter: Any, drawing: dict[str, Any]) -> None:
-    if (renderer := vtkTextRenderer.GetInstance()) is not None:
-        renderer.SetDefaultBackend(vtkTextRenderer.FreeType)  # or names with $ are read as mathematics
     for item in drawing["items"]:
         if item["kind"] == "points":
             plotter.add_points(
@@ -44,7 +44,7 @@ def _add_annotations(plotter: Any, drawing: dict[str, Any]) -> None:
         elif item["kind"] == "labels":
             plotter.add_point_labels(
                 np.array(item["points"]) + np.array(item["away"]) * (item["gap"] + 12) / 600,
-                [text.replace("−", "-") for text in item["texts"]],
+                [text.translate(_LITERAL) for text in item["texts"]],
                 text_color=item["color"],
                 font_size=13,
                 bold=False,
@@ -55,7 +55,8 @@ def _add_annotations(plotter: Any, drawing: dict[str, Any]) -> None:
                 justification_vertical="center",
             )
     for row, entry in enumerate(reversed(drawing["legend"])):
-        plotter.add_text(entry["text"], position=(14, 12 + 22 * row), font_size=8, color=entry["color"])
+        text = entry["text"].translate(_LITERAL)
+        plotter.add_text(text, position=(14, 12 + 22 * row), font_size=8, color=entry["color"])
 
 
 def main() -> None:
