@@ -2,6 +2,7 @@ import warnings
 
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -18,7 +19,9 @@ def test_any_text_is_drawn_in_a_legend_and_names_a_file(text):
         warnings.simplefilter("error")
         figure = Figure()
         legend = figure.legend(handles=[figure.add_artist(Line2D([], [], label=plain(text)))])
-        assert legend.get_texts()[0].get_window_extent().width >= 0
+        (drawn,) = legend.get_texts()
+        drawn.get_window_extent()  # lays the text out, and warns of a missing glyph
+        assert not is_math_text(drawn.get_text())
     name = file_name(f"{text}.csv")
     assert len(name.encode()) < 255
     assert not {"/", "\\", "\0"} & set(name)
