@@ -1,6 +1,7 @@
 """The munitions that a classifier looks for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self, Unpack
 
@@ -11,9 +12,9 @@ from emilab.base import checks
 from emilab.base.arrays import Values
 from emilab.base.builder import from_record
 from emilab.base.displayed import Displayed
-from emilab.base.errors import InputError, warn
+from emilab.base.errors import InputError, unknown_name, warn
 from emilab.base.model import Model, to_record
-from emilab.classification.library_table import library_columns, read_library
+from emilab.classification.library_table import ORIGINS, library_columns, read_library
 from emilab.classification.resampling import resample, same_gates
 from emilab.inversion.fit import Fit
 from emilab.sensors.sampling import Sampling, TimeGates
@@ -27,19 +28,31 @@ from emilab.targets.target import Body, Target
 
 
 class Library(Displayed, Model, kind="library"):
-    """Named `items`, each its principal polarizabilities (3, gates) on `sampling`, rows in any order."""
+    """Named `items`, each its principal polarizabilities (3, gates) on `sampling`, rows in any order.
+
+    `origins` says where the curves come from: "simulated", "measured" or "unstated", for all items or
+    by name. It is a label that classifiers read, and plays no part in comparing two libraries.
+    """
 
     names: tuple[str, ...]
     #: (items, 3, gates), each item's strongest row first.
     principal: Values
+    #: Each item's origin, by its name.
+    origins: Mapping[str, str]
 
-    def __init__(self, sampling: Sampling, items: Mapping[str, ArrayLike]) -> None:
+    def __init__(
+        self,
+        sampling: Sampling,
+        items: Mapping[str, ArrayLike],
+        origins: str | Mapping[str, str] | None = None,
+    ) -> None:
         self.sampling = checks.instance("sampling", sampling, Sampling)
         if not checks.instance("items", items, Mapping):  # type: ignore[type-abstract]
             raise InputError("the library is empty: items must hold at least one munition")
         self.principal = np.array([_checked_item(name, items[name], sampling) for name in items])
         self.names = tuple(map(str, items))
         self.items = MappingProxyType(dict(zip(self.names, self.principal, strict=True)))
+        self.origins = MappingProxyType(_checked_origins(origins, self.names))
 
     @classmethod
     def from_targets(
@@ -63,9 +76,8 @@ class Library(Displayed, Model, kind="library"):
         for body in bodies:
             if isinstance(body, Body):
                 body.check_overrides(sampling)
-        return cls(
-            sampling, {name: body.principal(sampling) for name, body in zip(names, bodies, strict=True)}
-        )
+        items = {name: body.principal(sampling) for name, body in zip(names, bodies, strict=True)}
+        return cls(sampling, items, "simulated")
 
     @classmethod
     def from_fits(cls, fits: Mapping[str, Fit | Iterable[Fit]]) -> Self:
@@ -85,19 +97,22 @@ class Library(Displayed, Model, kind="library"):
             parts[np.stack([unknown, unknown], axis=1)] = np.ma.masked
             real, imaginary = np.ma.median(parts, axis=0).filled()
             items[name] = real if isinstance(sampling, TimeGates) else real + 1j * imaginary
-        return cls(sampling, items)
+        return cls(sampling, items, "measured")
 
     @classmethod
-    def from_csv(cls, path: PathLike, **options: Unpack[TableOptions]) -> Self:
+    def from_csv(cls, path: PathLike, *, origin: str | None = None, **options: Unpack[TableOptions]) -> Self:
         """A table with the columns name, time, L1, L2 and L3, and one row for each item and gate.
 
         Units are SI unless the header gives others, as in "time (ms)". Times are instants after a
         step-off. For frequencies the columns are frequency, L1 to L3, and L1_imaginary to L3_imaginary.
+        A column named origin may say "simulated" or "measured"; `origin` says it for all items instead.
         The `options` are `encoding`, `decimal`, `columns` and `units`.
         """
-        sampling, items = read_library(path, options)
+        if origin is not None:
+            checks.choice("origin", origin, ORIGINS)
+        sampling, items, origins = read_library(path, options, origin)
         try:
-            return cls(sampling, items)
+            return cls(sampling, items, origins)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -113,23 +128,22 @@ class Library(Displayed, Model, kind="library"):
                 f"{path}: a table holds no gate widths or waveform, so the library is resampled to "
                 "instants after a step-off. An HDF5 file keeps it as it is"
             )
-        write_table(path, library_columns(library.sampling, library.items))
+        write_table(path, library_columns(library.sampling, library.items, library.origins))
 
     def resampled(self, sampling: Sampling) -> "Library":
         """The library on other gates, inside the range of its own. Widths and waveforms may differ."""
         if checks.instance("sampling", sampling, Sampling) == self.sampling:
             return self
-        return Library(
-            sampling, dict(zip(self.names, resample(self.principal, self.sampling, sampling), strict=True))
-        )
+        moved = resample(self.principal, self.sampling, sampling)
+        return Library(sampling, dict(zip(self.names, moved, strict=True)), self.origins)
 
     def save(self, path: PathLike) -> None:
-        """Write an HDF5 file with `sampling`, `names` and `principal`, or a table to a .csv file."""
+        """Write an HDF5 file with `sampling`, `names`, `principal` and `origins`, or a .csv table."""
         if is_csv_name(path):
             self.to_csv(path)
             return
         record = {"sampling": to_record(self.sampling), "names": self.names, "principal": self.principal}
-        write_record(path, self.kind, record)
+        write_record(path, self.kind, record | {"origins": tuple(self.origins.values())})
 
     @classmethod
     def load(cls, path: PathLike, **options: Unpack[TableOptions]) -> "Library":
@@ -139,18 +153,38 @@ class Library(Displayed, Model, kind="library"):
         record = read_record(path, cls.kind)
         try:
             items = dict(zip(record["names"], record["principal"], strict=True))
-            return cls(from_record(record["sampling"], Sampling, "sampling"), items)
+            origins = dict(zip(items, record["origins"], strict=True)) if "origins" in record else None
+            return cls(from_record(record["sampling"], Sampling, "sampling"), items, origins)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path} is not a whole library: {error}") from None
 
     def arguments(self) -> dict[str, Any]:
-        return {"sampling": self.sampling, "items": dict(self.items)}
+        return {"sampling": self.sampling, "items": dict(self.items), "origins": dict(self.origins)}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed. Of new `items`, those with a known name keep its origin."""
+        if isinstance(items := changes.get("items"), Mapping):
+            changes.setdefault("origins", {name: self.origins[name] for name in self.names if name in items})
+        return super().replace(**changes)
+
+    @cached_property
+    def _key(self) -> tuple[type, Hashable]:
+        return type(self), (self.sampling, self.names, self.principal.tobytes())
 
     def __len__(self) -> int:
         return len(self.names)
 
     def __repr__(self) -> str:
         return f"Library({len(self)} item{'s' * (len(self) != 1)}, {len(self.sampling)} gates)"
+
+
+def _checked_origins(origins: str | Mapping[str, str] | None, names: tuple[str, ...]) -> dict[str, str]:
+    if not isinstance(origins, Mapping):
+        word = "unstated" if origins is None else checks.choice("origin", origins, ORIGINS)
+        return dict.fromkeys(names, word)
+    for name in (name for name in origins if name not in names):
+        raise InputError(f"origins: {unknown_name('item', name, names)}")
+    return {name: checks.choice("origin", origins.get(name, "unstated"), ORIGINS) for name in names}
 
 
 def _checked_item(name: Any, principal: ArrayLike, sampling: Sampling) -> Values:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from emilab.base.arrays import Values
-from emilab.base.errors import InputError
+from emilab.base.errors import InputError, warn
 from emilab.classification.resampling import ROUNDING
 from emilab.sensors.sampling import Frequencies, Sampling, TimeGates
 from emilab.soundings.sounding_table import FREQUENCY_COLUMN, TIME_COLUMN
@@ -14,8 +14,11 @@ from emilab.storage.atomic import PathLike
 from emilab.tables.header import Layout, Quantity
 from emilab.tables.options import option
 from emilab.tables.reader import read_table
+from emilab.tables.table import Table
 from emilab.tables.units import VOLUME, VOLUME_RATE, Units
 
+#: Where an item's curves may come from.
+ORIGINS = ("simulated", "measured", "unstated")
 _CURVES = ("L1", "L2", "L3")
 _CURVE = "(?:l|p|pol|beta|β|principal|polari[sz]ability)"
 _EITHER = Units({**VOLUME.sizes, **VOLUME_RATE.sizes}, ())
@@ -26,6 +29,7 @@ _LAYOUT = Layout(
         "frequency": FREQUENCY_COLUMN,
         **{f"L{k}": Quantity([f"{_CURVE}_{k}(?:_real|_re)?"], _EITHER) for k in "123"},
         **{f"L{k}_imaginary": Quantity([f"{_CURVE}_{k}_(?:imaginary|imag|im)"], _EITHER) for k in "123"},
+        "origin": Quantity(["origin"], is_label=True),
     },
     ["name", "time or frequency", *_CURVES],
 )
@@ -33,8 +37,10 @@ _LAYOUT = Layout(
 _LATEST = 1.0
 
 
-def read_library(path: PathLike, options: Mapping[str, Any]) -> tuple[Sampling, dict[str, Values]]:
-    """The gates, and each item's (3, gates) values. See `Library.from_csv`."""
+def read_library(
+    path: PathLike, options: Mapping[str, Any], origin: str | None = None
+) -> tuple[Sampling, dict[str, Values], dict[str, str]]:
+    """The gates, each item's (3, gates) values, and each item's origin. See `Library.from_csv`."""
     table = read_table(path, _LAYOUT, options)
     timed = table.has("time") and "frequency" not in table.header.chosen
     axis = "time" if timed else "frequency"
@@ -65,10 +71,30 @@ def read_library(path: PathLike, options: Mapping[str, Any]) -> tuple[Sampling, 
             line = table.line_numbers[own.min()]
             raise InputError(f"{path}, line {line}: the gates of {name!r} are not those of {first!r}")
     sampling = TimeGates(shared) if timed else Frequencies(shared)
-    return sampling, {name: curves[:, own] for name, own in ordered.items()}
+    origins = dict.fromkeys(rows, origin) if origin else _origins(table, rows)
+    return sampling, {name: curves[:, own] for name, own in ordered.items()}, origins
 
 
-def library_columns(sampling: Sampling, items: Mapping[str, Values]) -> dict[str, Any]:
+def _origins(table: Table, rows: Mapping[str, list[int]]) -> dict[str, str]:
+    """The origin that each item's `rows` state. One cell is enough, and the others may be blank."""
+    if not table.has("origin"):
+        return {}
+    column = table.column("origin")
+    cells = [cell.casefold() for cell in table.cells(column)]
+    stated = {name: {cells[row] for row in own} - {""} or {"unstated"} for name, own in rows.items()}
+    # Such a column may well hold something else, such as a country, so it is no reason to refuse a table.
+    unclear = [name for name, words in stated.items() if len(words) > 1 or not words <= set(ORIGINS)]
+    if unclear:
+        warn(
+            f"{table.where(rows[unclear[0]][0], column)}: the origin of {unclear[0]!r} is not one of "
+            f"{', '.join(ORIGINS)} in all its rows, so it is taken as unstated"
+        )
+    return {name: min(words) for name, words in stated.items() if name not in unclear}
+
+
+def library_columns(
+    sampling: Sampling, items: Mapping[str, Values], origins: Mapping[str, str]
+) -> dict[str, Any]:
     """The table that `read_library` reads back."""
     timed = isinstance(sampling, TimeGates)
     curves = np.concatenate(list(items.values()), axis=1)
@@ -79,4 +105,6 @@ def library_columns(sampling: Sampling, items: Mapping[str, Values]) -> dict[str
     parts = {" (m3/s)": curves} if timed else {" (m3)": curves.real, "_imaginary (m3)": curves.imag}
     for ending, values in parts.items():
         columns |= {name + ending: curve for name, curve in zip(_CURVES, values, strict=True)}
+    if set(origins.values()) != {"unstated"}:
+        columns["origin"] = [origins[name] for name in items for _ in sampling.values]
     return columns

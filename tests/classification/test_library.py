@@ -125,3 +125,32 @@ def test_times_with_no_unit_that_are_no_seconds(tmp_path):
     with pytest.raises(em.InputError, match=r"line \d, column .*units={'time': 'ms'}"):
         em.Library.from_csv(path)
     assert em.Library.from_csv(path, units={"time": "ms"}).sampling == em.TimeGates([1e-4, 1e-3])
+
+
+def test_origins_survive_every_copy_and_do_not_part_equal_libraries(tmp_path):
+    simulated = em.Library.from_targets(GATES, {"kind": BALL, "a/b": BALL, "c": BALL})
+    plain = em.Library(GATES, simulated.items)
+    assert set(simulated.origins.values()) == {"simulated"} and set(plain.origins.values()) == {"unstated"}
+    assert plain == simulated and hash(plain) == hash(simulated)
+    mixed = plain.replace(origins={"kind": "measured", "a/b": "simulated"})
+    copies = [pickle.loads(pickle.dumps(mixed)), mixed.replace(), mixed.resampled(em.TimeGates([1e-3]))]
+    for name in ("library.h5", "library.csv"):
+        mixed.save(tmp_path / name)
+        copies.append(em.Library.load(tmp_path / name))
+    for copy in copies:
+        assert copy.origins == {"kind": "measured", "a/b": "simulated", "c": "unstated"}
+    changed = mixed.replace(items={"kind": plain.principal[0], "new": plain.principal[0]})
+    assert changed.origins == {"kind": "measured", "new": "unstated"}
+    assert set(em.Library.from_csv(tmp_path / "library.csv", origin="measured").origins.values()) == {
+        "measured"
+    }
+    for origins, message in [("mesured", "Did you mean 'measured'"), ({"d": "measured"}, "unknown item 'd'")]:
+        with pytest.raises(em.InputError, match=message):
+            plain.replace(origins=origins)
+
+
+def test_an_origin_column_that_means_something_else_is_passed_over(tmp_path):
+    rows = "name,time (ms),L1,L2,L3,Origin\na,1,3,2,1,Measured\na,2,2,1,1,\nb,1,3,2,1,France\nb,2,2,1,1,\n"
+    (path := tmp_path / "library.csv").write_text(rows)
+    with pytest.warns(em.InputWarning, match="line 4.*'b'.*unstated"):
+        assert em.Library.from_csv(path).origins == {"a": "measured", "b": "unstated"}
