@@ -14,16 +14,20 @@ from emilab.base.builder import from_record
 from emilab.base.displayed import Displayed
 from emilab.base.errors import InputError, unknown_name, warn
 from emilab.base.model import Model, to_record
-from emilab.classification.library_table import ORIGINS, library_columns, read_library
+from emilab.classification.library_table import library_columns, read_library
 from emilab.classification.resampling import resample, same_gates
 from emilab.inversion.fit import Fit
+from emilab.sensors.coils import ORIGIN, UP
 from emilab.sensors.sampling import Sampling, TimeGates
+from emilab.sensors.waveform import Waveform
 from emilab.storage.atomic import PathLike, is_csv_name
 from emilab.storage.hdf5 import read_record, write_record
 from emilab.tables.options import TableOptions
 from emilab.tables.reader import is_table
 from emilab.tables.writer import write_table
 from emilab.targets.catalogue import MUNITIONS, catalogue_item
+from emilab.targets.curves import ORIGINS
+from emilab.targets.fitted_dipole import FittedDipole
 from emilab.targets.target import Body, Target
 
 
@@ -77,7 +81,8 @@ class Library(Displayed, Model, kind="library"):
             if isinstance(body, Body):
                 body.check_overrides(sampling)
         items = {name: body.principal(sampling) for name, body in zip(names, bodies, strict=True)}
-        return cls(sampling, items, "simulated")
+        origins = [body.origin if isinstance(body, FittedDipole) else "simulated" for body in bodies]
+        return cls(sampling, items, dict(zip(names, origins, strict=True)))
 
     @classmethod
     def from_fits(cls, fits: Mapping[str, Fit | Iterable[Fit]]) -> Self:
@@ -100,18 +105,30 @@ class Library(Displayed, Model, kind="library"):
         return cls(sampling, items, "measured")
 
     @classmethod
-    def from_csv(cls, path: PathLike, *, origin: str | None = None, **options: Unpack[TableOptions]) -> Self:
+    def from_csv(
+        cls,
+        path: PathLike,
+        *,
+        origin: str | None = None,
+        waveform: Waveform | None = None,
+        **options: Unpack[TableOptions],
+    ) -> Self:
         """A table with the columns name, time, L1, L2 and L3, and one row for each item and gate.
 
         Units are SI unless the header gives others, as in "time (ms)". Times are instants after a
-        step-off. For frequencies the columns are frequency, L1 to L3, and L1_imaginary to L3_imaginary.
-        A column named origin may say "simulated" or "measured"; `origin` says it for all items instead.
+        step-off, or after the `waveform` if one is given. For frequencies the columns are frequency,
+        L1 to L3, and L1_imaginary to L3_imaginary. A column named origin may say "simulated" or
+        "measured"; `origin` says it for all items instead.
         The `options` are `encoding`, `decimal`, `columns` and `units`.
         """
         if origin is not None:
             checks.choice("origin", origin, ORIGINS)
         sampling, items, origins = read_library(path, options, origin)
         try:
+            if waveform is not None:
+                if not isinstance(sampling, TimeGates):
+                    raise InputError("waveform applies to time gates, and this table holds spectra")
+                sampling = sampling.replace(waveform=waveform)
             return cls(sampling, items, origins)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
@@ -136,6 +153,18 @@ class Library(Displayed, Model, kind="library"):
             return self
         moved = resample(self.principal, self.sampling, sampling)
         return Library(sampling, dict(zip(self.names, moved, strict=True)), self.origins)
+
+    def target(
+        self, name: str, position: ArrayLike = ORIGIN, axis: ArrayLike = UP, roll: float = 0
+    ) -> FittedDipole:
+        """An item as a target for any instrument, with its strongest polarizability along `axis`.
+
+        Passive poles are fitted to its curves, as `fit_poles` does.
+        """
+        curves = self.items[checks.choice("item", name, self.names)]
+        return FittedDipole.from_curves(
+            self.sampling, curves, position, axis, roll, name=name, origin=self.origins[name]
+        )
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file with `sampling`, `names`, `principal` and `origins`, or a .csv table."""

@@ -6,35 +6,39 @@ from typing import Any
 import numpy as np
 
 from emilab.base.arrays import Values
-from emilab.base.errors import InputError, warn
+from emilab.base.errors import InputError
 from emilab.classification.resampling import ROUNDING
 from emilab.sensors.sampling import Frequencies, Sampling, TimeGates
-from emilab.soundings.sounding_table import FREQUENCY_COLUMN, TIME_COLUMN
 from emilab.storage.atomic import PathLike
+from emilab.tables.gates import (
+    FREQUENCY_COLUMN,
+    NAME_COLUMN,
+    ORIGIN_COLUMN,
+    POLARIZABILITY,
+    PRINCIPAL,
+    TIME_COLUMN,
+    gate_values,
+)
 from emilab.tables.header import Layout, Quantity
-from emilab.tables.options import option
 from emilab.tables.reader import read_table
-from emilab.tables.table import Table
-from emilab.tables.units import VOLUME, VOLUME_RATE, Units
+from emilab.tables.units import VOLUME, VOLUME_RATE
+from emilab.targets.curve_table import item_rows, stated_origins
 
-#: Where an item's curves may come from.
-ORIGINS = ("simulated", "measured", "unstated")
 _CURVES = ("L1", "L2", "L3")
-_CURVE = "(?:l|p|pol|beta|β|principal|polari[sz]ability)"
-_EITHER = Units({**VOLUME.sizes, **VOLUME_RATE.sizes}, ())
 _LAYOUT = Layout(
     {
-        "name": Quantity(["(?:item_|target_)?name", "item", "munition", "target", "type"], is_label=True),
+        "name": NAME_COLUMN,
         "time": TIME_COLUMN,
         "frequency": FREQUENCY_COLUMN,
-        **{f"L{k}": Quantity([f"{_CURVE}_{k}(?:_real|_re)?"], _EITHER) for k in "123"},
-        **{f"L{k}_imaginary": Quantity([f"{_CURVE}_{k}_(?:imaginary|imag|im)"], _EITHER) for k in "123"},
-        "origin": Quantity(["origin"], is_label=True),
+        **{f"L{k}": Quantity([f"{PRINCIPAL}_{k}(?:_real|_re)?"], POLARIZABILITY) for k in "123"},
+        **{
+            f"L{k}_imaginary": Quantity([f"{PRINCIPAL}_{k}_(?:imaginary|imag|im)"], POLARIZABILITY)
+            for k in "123"
+        },
+        "origin": ORIGIN_COLUMN,
     },
     ["name", "time or frequency", *_CURVES],
 )
-#: A time without a unit that reaches this many seconds is more likely in milliseconds.
-_LATEST = 1.0
 
 
 def read_library(
@@ -43,12 +47,7 @@ def read_library(
     """The gates, each item's (3, gates) values, and each item's origin. See `Library.from_csv`."""
     table = read_table(path, _LAYOUT, options)
     timed = table.has("time") and "frequency" not in table.header.chosen
-    axis = "time" if timed else "frequency"
-    gates = table.values(axis, complete=True)
-    table.refuse(gates < 0, table.column(axis), "is negative")
-    if timed and not table.unit(axis):
-        why = f"is late for a time in seconds; state the unit, as in {option('units', 'ms', axis)}"
-        table.refuse(gates >= _LATEST, table.column(axis), why)
+    gates = gate_values(table, "time" if timed else "frequency")
     units = VOLUME_RATE if timed else VOLUME
     curves: Values = np.array([table.values(name, units, like="L1", complete=True) for name in _CURVES])
     if not timed:
@@ -56,11 +55,7 @@ def read_library(
             [table.values(f"{n}_imaginary", units, like="L1", complete=True) for n in _CURVES]
         )
 
-    rows: dict[str, list[int]] = {}
-    for row, name in enumerate(table.labels("name")):
-        if not name:
-            raise InputError(f"{table.where(row, table.column('name'))}: the item has no name")
-        rows.setdefault(name, []).append(row)
+    rows = item_rows(table)
     ordered = {name: np.array(own)[np.argsort(gates[own], kind="stable")] for name, own in rows.items()}
     first = next(iter(ordered))
     shared = gates[ordered[first]]
@@ -71,25 +66,8 @@ def read_library(
             line = table.line_numbers[own.min()]
             raise InputError(f"{path}, line {line}: the gates of {name!r} are not those of {first!r}")
     sampling = TimeGates(shared) if timed else Frequencies(shared)
-    origins = dict.fromkeys(rows, origin) if origin else _origins(table, rows)
+    origins = dict.fromkeys(rows, origin) if origin else stated_origins(table, rows)
     return sampling, {name: curves[:, own] for name, own in ordered.items()}, origins
-
-
-def _origins(table: Table, rows: Mapping[str, list[int]]) -> dict[str, str]:
-    """The origin that each item's `rows` state. One cell is enough, and the others may be blank."""
-    if not table.has("origin"):
-        return {}
-    column = table.column("origin")
-    cells = [cell.casefold() for cell in table.cells(column)]
-    stated = {name: {cells[row] for row in own} - {""} or {"unstated"} for name, own in rows.items()}
-    # Such a column may well hold something else, such as a country, so it is no reason to refuse a table.
-    unclear = [name for name, words in stated.items() if len(words) > 1 or not words <= set(ORIGINS)]
-    if unclear:
-        warn(
-            f"{table.where(rows[unclear[0]][0], column)}: the origin of {unclear[0]!r} is not one of "
-            f"{', '.join(ORIGINS)} in all its rows, so it is taken as unstated"
-        )
-    return {name: min(words) for name, words in stated.items() if name not in unclear}
 
 
 def library_columns(

@@ -2,11 +2,12 @@
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.optimize import nnls
 
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.sensors.sampling import Sampling, TimeGates
+from emilab.targets.curves import NEGLIGIBLE, curves_of
+from emilab.targets.pole_fit import passive_poles
 
 #: Gates that agree to this fraction are the same: tables round them.
 ROUNDING = 1e-3
@@ -69,14 +70,10 @@ def _interpolated(curve: Floats, old: Sampling, new: Sampling) -> Floats:
 
 def _correction(curve: Floats, old: TimeGates, new: TimeGates) -> Floats:
     """The factor for other widths and another waveform, from a sum of poles fitted to the curve."""
-    used = curve > 1e-12 * curve.max()
+    used = curve > NEGLIGIBLE * curve.max()
     if used.sum() < 2 or (old.waveform == new.waveform and old.widths is None and new.widths is None):
         return np.ones(len(new))
-    ends = old.edges[1].clip(1e-9)
-    rates = np.geomspace(0.3 / ends.max(), 10 / ends.min(), 60)
-    basis = old.pole_response(rates)
-    design = (basis[:, used] / curve[used]).T
-    lengths = np.linalg.norm(design, axis=0) + 1e-300
-    amplitudes = nnls(design / lengths, np.ones(len(design)), maxiter=10_000)[0] / lengths
-    before = _interpolated(amplitudes @ basis, old, new)
-    return np.divide(amplitudes @ new.pole_response(rates), before, out=np.ones(len(new)), where=before > 0)
+    # Only a ratio of the poles' curves is used, so any unit will do, and a misfit does little harm.
+    poles = passive_poles(old, curves_of(np.where(used, curve / curve.max(), np.nan)[None], None, old))
+    before = _interpolated(poles.sample(old), old, new)
+    return np.divide(poles.sample(new), before, out=np.ones(len(new)), where=before > 0)

@@ -9,6 +9,7 @@ import typer
 
 from emilab.base.errors import InputError, InputWarning, unknown_name
 from emilab.base.version import __version__
+from emilab.cli.calibrate import calibrate
 from emilab.cli.catalogue import catalogue
 from emilab.cli.check import check
 from emilab.cli.convert import convert
@@ -17,7 +18,7 @@ from emilab.cli.invert import invert
 from emilab.cli.scenarios import examples, run, show
 from emilab.tables.options import naming_flags
 
-_COMMANDS = run, invert, convert, show, check, score, blind, examples, catalogue
+_COMMANDS = run, invert, calibrate, convert, show, check, score, blind, examples, catalogue
 #: Typer exports the class of its usage errors only through this subclass.
 _UsageError: Any = next(kind for kind in typer.BadParameter.__mro__ if kind.__name__ == "UsageError")
 

@@ -21,6 +21,12 @@ Columns = Annotated[
 Units = Annotated[
     list[str] | None, Option(metavar="QUANTITY=UNIT", help="A quantity's unit, as in x=ft. Repeat it.")
 ]
+Seed = Annotated[int, Option(metavar="N", min=0, help="The seed of the search.")]
+_OF_LIBRARY = "As above, for a library's table."
+LibraryEncoding = Annotated[str | None, Option(metavar="NAME", help=_OF_LIBRARY)]
+LibraryDecimal = Annotated[str | None, Option(metavar="MARK", help=_OF_LIBRARY)]
+LibraryColumns = Annotated[list[str] | None, Option(metavar="QUANTITY=NAME", help=_OF_LIBRARY)]
+LibraryUnits = Annotated[list[str] | None, Option(metavar="QUANTITY=UNIT", help=_OF_LIBRARY)]
 
 
 def table_options(

@@ -12,8 +12,13 @@ from emilab.cli.arguments import (
     Columns,
     Decimal,
     Encoding,
+    LibraryColumns,
+    LibraryDecimal,
+    LibraryEncoding,
+    LibraryUnits,
     Out,
     Overwrite,
+    Seed,
     Units,
     given,
     is_stored,
@@ -27,8 +32,6 @@ if TYPE_CHECKING:
     from emilab.sensors.sampling import Sampling
     from emilab.storage.result import Result
 
-_OF_LIBRARY = "As above, for a library's table."
-
 
 def invert(
     file: Annotated[
@@ -37,7 +40,7 @@ def invert(
     array: Array = None,
     out: Out = None,
     overwrite: Overwrite = False,
-    seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the search.")] = 0,
+    seed: Seed = 0,
     max_objects: Annotated[
         int | None, Option(metavar="N", min=1, help="The most objects in a sounding or an anomaly.")
     ] = None,
@@ -48,6 +51,9 @@ def invert(
         int | None, Option(metavar="N", min=0, help="Soundings: the number of objects, if known.")
     ] = None,
     method: Annotated[str | None, Option(metavar="NAME", help="Soundings: the inversion method.")] = None,
+    gain: Annotated[
+        float | None, Option(metavar="X", help="Divide the data by this gain, as calibrate finds it.")
+    ] = None,
     library: Annotated[
         str | None,
         Option(
@@ -61,10 +67,10 @@ def invert(
     decimal: Decimal = None,
     columns: Columns = None,
     units: Units = None,
-    library_encoding: Annotated[str | None, Option(metavar="NAME", help=_OF_LIBRARY)] = None,
-    library_decimal: Annotated[str | None, Option(metavar="MARK", help=_OF_LIBRARY)] = None,
-    library_columns: Annotated[list[str] | None, Option(metavar="QUANTITY=NAME", help=_OF_LIBRARY)] = None,
-    library_units: Annotated[list[str] | None, Option(metavar="QUANTITY=UNIT", help=_OF_LIBRARY)] = None,
+    library_encoding: LibraryEncoding = None,
+    library_decimal: LibraryDecimal = None,
+    library_columns: LibraryColumns = None,
+    library_units: LibraryUnits = None,
 ) -> None:
     """Find the targets in a survey or a sounding."""
     from emilab.inversion.from_file import invert_file
@@ -79,7 +85,7 @@ def invert(
     of_library = table_options(
         library_encoding, library_decimal, library_columns, library_units, "--library-"
     )
-    settings = given(max_objects=max_objects, threshold=threshold, objects=objects, method=method)
+    settings = given(max_objects=max_objects, threshold=threshold, objects=objects, method=method, gain=gain)
     stored, folder = is_stored(file, options), output_folder(out, file)
     is_survey = not stored and not is_long_table(file, options)
     for name in settings.keys() & ({"objects", "method"} if is_survey else {"threshold"}):

@@ -15,6 +15,7 @@ from emilab.soundings.sites import Sites
 from emilab.soundings.sites_table import INDEX, SITE_QUANTITIES, read_sites, site_columns
 from emilab.storage.atomic import PathLike
 from emilab.tables.coordinates import Coordinates
+from emilab.tables.gates import FREQUENCY_COLUMN, TIME_COLUMN
 from emilab.tables.header import Header, Layout, Quantity
 from emilab.tables.options import option
 from emilab.tables.reader import has_header, read_table
@@ -24,8 +25,6 @@ from emilab.tables.units import FLUX, FREQUENCY, TIME, VOLTAGE, Units
 #: A time or a frequency is that of the array's nearest gate if it is within this share of it.
 GATE_TOLERANCE = 0.01
 _COUNTING = Units({"from0": 0, "from1": 1}, ("from 0", "from 1"))
-TIME_COLUMN = Quantity(["(?:gate_)?time|gate_cent(?:er|re)|delay", "t"], TIME)
-FREQUENCY_COLUMN = Quantity(["frequency|freq", "f"], FREQUENCY)
 _QUANTITIES = {
     **SITE_QUANTITIES,
     "transmitter": Quantity([f"(?:transmitter|tx){INDEX}"], _COUNTING),

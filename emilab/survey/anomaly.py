@@ -46,6 +46,11 @@ def cut_out(sounding: Sounding, stations: Ints) -> Sounding:
     return Sounding(sounding.array, data, sigma, sounding.sites[stations])
 
 
+def search_box(center: Floats, reach: float) -> tuple[Floats, Floats]:
+    """The corners of the ground within `reach` metres of `center` (2,)."""
+    return np.append(center - reach, -MAX_DEPTH), np.append(center + reach, 0)
+
+
 def fit_anomaly(
     sounding: Sounding, center: Floats, reach: float, width: float, max_objects: int, seed: int
 ) -> Fit:
@@ -53,7 +58,7 @@ def fit_anomaly(
 
     `width` is that of an anomaly. Position covariances allow for correlated errors and other minima.
     """
-    region = np.append(center - reach, -MAX_DEPTH), np.append(center + reach, 0)
+    region = search_box(center, reach)
     parts = 2 if np.iscomplexobj(sounding.data) else 1
     count, unknowns = parts * np.isfinite(sounding.data).sum(), 6 + 3 * parts * sounding.data.shape[-1]
     across = across_lone_track(sounding, width)

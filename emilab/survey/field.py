@@ -9,6 +9,7 @@ from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError, warn
 from emilab.sensors.array import SensorArray, array_of
 from emilab.soundings.footprint import footprint_of
+from emilab.soundings.gain import checked_gain
 from emilab.soundings.sites import Sites
 from emilab.soundings.sounding import Sounding
 from emilab.soundings.track import Track, follow_track, station_means
@@ -39,6 +40,8 @@ class Survey:
     source: str
     #: The options that the table was read with.
     options: TableOptions
+    #: What the file's values were divided by; None if their unit is not known.
+    gain: float | None = None
 
     @property
     def headings(self) -> Floats:
@@ -50,20 +53,22 @@ class Survey:
         return f"Survey({self.source!r}, {len(self.lines)} stations, {len(set(self.lines))} lines)"
 
 
-def read_survey(path: PathLike, array: SensorArray | str, **options: Unpack[TableOptions]) -> Survey:
+def read_survey(
+    path: PathLike, array: SensorArray | str, *, gain: float | None = None, **options: Unpack[TableOptions]
+) -> Survey:
     """Read a table of positions and gate values, take headings from the track, and level the data.
 
     `array` is the instrument, or a preset's name. It is taken to be level, at its own height, with its
-    origin at the recorded position and +x along the track. The `options` are `encoding`, `decimal`,
-    `columns` and `units`.
+    origin at the recorded position and +x along the track. The values are divided by the instrument's
+    `gain`, as `find_gain` gives it. The `options` are `encoding`, `decimal`, `columns` and `units`.
     """
-    array = array_of(array)
+    array, gain = array_of(array), None if gain is None else checked_gain(gain)
     recording = read_recording(path, array, **options)
     track = follow_track(recording.points, recording.lines)
     count, used = len(track.points), track.stations >= 0
     width = footprint_of(array).width
     _check_track(path, recording, track, width)
-    values = station_means(recording.values, track.stations)
+    values = station_means(recording.values, track.stations) / (gain or 1)
     data, noise = level(values, track.points, track.runs, width)
     positions = np.column_stack([track.points, np.full(count, array.height)])
     sounding = Sounding(array, data, noise, Sites.path(positions, track.headings, lines=track.runs))
@@ -79,7 +84,7 @@ def read_survey(path: PathLike, array: SensorArray | str, **options: Unpack[Tabl
         notes.append(f"Rows recorded without moving on, averaged with their neighbours: {merged:,}.")
     if stray := (~used).sum():
         notes.append(f"Rows skipped because no track runs through their position: {stray:,}.")
-    return Survey(sounding, lines, values - data, recording.coordinates, notes, str(path), options)
+    return Survey(sounding, lines, values - data, recording.coordinates, notes, str(path), options, gain)
 
 
 def _check_track(path: PathLike, recording: Recording, track: Track, width: float) -> None:

@@ -1,6 +1,6 @@
 """From a survey table to a list of targets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Unpack
 
 import numpy as np
@@ -15,6 +15,7 @@ from emilab.inversion.fit import Fit, FittedObject
 from emilab.sensors.array import SensorArray, array_of
 from emilab.sensors.plain import plain
 from emilab.soundings.footprint import Footprint, footprint_of
+from emilab.soundings.sounding import Sounding
 from emilab.storage.atomic import PathLike, as_path
 from emilab.storage.result import provenance_of
 from emilab.survey.anomaly import MAX_DEPTH, RELATIVE_ERROR, cut_out, fit_anomaly
@@ -37,29 +38,25 @@ def invert_survey(
     progress: Callable[[int, int], object] | None = None,
     threshold: float = THRESHOLD,
     max_objects: int = 4,
+    gain: float | None = None,
     **options: Unpack[TableOptions],
 ) -> SurveyResult:
     """Pick the anomalies of a survey, invert each, and list the targets.
 
     `survey` is a table's path, with the `array` or preset that recorded it, or a `Survey`. An anomaly
     reaches `threshold` times the noise and is given up to `max_objects` objects. `progress` is called with
-    the number of anomalies done and their total. The `options` are those of `read_survey`.
+    the number of anomalies done and their total. `gain` and the `options` are those of `read_survey`.
     """
     seed, threshold = checks.count("seed", seed, 0), checks.positive("threshold", threshold)
     max_objects = checks.count("max_objects", max_objects, 1, MOST_OBJECTS)
-    survey = _as_survey(survey, array, options)
+    survey = _as_survey(survey, array, gain, options)
     sounding, footprint = survey.sounding, footprint_of(survey.sounding.array)
     points, width = sounding.sites.positions[:, :2], footprint.width
     picks = pick(sounding.data / sounding.sigma, points, survey.headings, footprint, threshold)
 
-    reach = width + np.hypot(*footprint.centers.T).max()
-    tree = KDTree(points)
     fits = []
-    for center in picks.centers:
-        stations = _in_view(np.sort(tree.query_ball_point(center, reach)), center, survey, footprint)
-        fits.append(
-            fit_anomaly(cut_out(sounding, stations), center, reach + width / 2, width, max_objects, seed)
-        )
+    for center, (part, reach) in zip(picks.centers, anomalies_of(survey, picks.centers), strict=True):
+        fits.append(fit_anomaly(part, center, reach, width, max_objects, seed))
         if progress is not None:
             progress(len(fits), len(picks.centers))
 
@@ -71,18 +68,30 @@ def invert_survey(
         "threshold": threshold,
         "max_objects": max_objects,
         **plain(survey.options),
+        **({} if survey.gain is None else {"gain": survey.gain}),
     }
     return SurveyResult(
         survey, picks, fits, targets, notes, as_path(survey.source).name, provenance_of(settings, seed)
     )
 
 
-def _as_survey(survey: Survey | PathLike, array: SensorArray | str | None, options: TableOptions) -> Survey:
+def anomalies_of(survey: Survey, centers: Floats) -> Iterator[tuple[Sounding, float]]:
+    """For each of `centers` (n, 2), the stations that see it, and how far from it to search, in metres."""
+    footprint, tree = footprint_of(survey.sounding.array), KDTree(survey.sounding.sites.positions[:, :2])
+    reach = footprint.width + np.hypot(*footprint.centers.T).max()
+    for center in centers:
+        stations = _in_view(np.sort(tree.query_ball_point(center, reach)), center, survey, footprint)
+        yield cut_out(survey.sounding, stations), reach + footprint.width / 2
+
+
+def _as_survey(
+    survey: Survey | PathLike, array: SensorArray | str | None, gain: float | None, options: TableOptions
+) -> Survey:
     if not isinstance(survey, Survey):
         if array is None:
             raise InputError("array: name the instrument that recorded the table, such as 'em61'")
-        return read_survey(survey, array, **options)
-    for name in options:
+        return read_survey(survey, array, gain=gain, **options)
+    for name in [*options, *["gain"] * (gain is not None)]:
         raise InputError(f"{name} does not apply to a survey that has been read already")
     if array is not None and array_of(array) != survey.sounding.array:
         raise InputError("array is not the one that the survey was read with: leave it out")
@@ -170,7 +179,9 @@ def _notes(
         f"Anomalies that reach {threshold:g} times the noise: {len(fits):,}. Each is searched to a depth of "
         f"{MAX_DEPTH:g} m, with {RELATIVE_ERROR:.0%} of the signal added to the noise.",
         "The data's unit is not known, so polarizabilities compare with each other only. They are in "
-        "SI units only if the data are, and if the array's turns and current are right.",
+        "SI units only if the data are, and if the array's turns and current are right."
+        if survey.gain is None
+        else f"The data are divided by a gain of {survey.gain:.5g}, to give polarizabilities in SI units.",
     ]
     poor = [anomaly for anomaly, fit in enumerate(fits) if not fit.coherence >= LEAST_COHERENCE]
     if poor:

@@ -41,7 +41,7 @@ def library_fit(fit: Fit, principal: ArrayLike, index: int = 0, *, region: Array
     objects = list(checks.instance("fit", fit, Fit).objects)
     item = objects[_checked_index(fit, index)]
     values = _checked_principal(principal, fit.sounding.data)
-    objective = _Fixed(_alone(fit, [item], region), values)
+    objective = FixedValues(_alone(fit, [item], region), values)
     frames = [item.axes[:, order] for order in permutations(range(3))]
     best = min(
         (objective.descend(item.position[None], (axes * np.linalg.det(axes))[None]) for axes in frames),
@@ -129,7 +129,7 @@ def _odd_one(principal: Values) -> int:
     return int(abs(np.roll(principal, 1, axis=0) - np.roll(principal, 2, axis=0)).sum(axis=1).argmin())
 
 
-class _Fixed(Objective):
+class FixedValues(Objective):
     """χ² with the true weights as a function of one object's pose, for given principal values."""
 
     def __init__(self, problem: Problem, principal: Values) -> None:
