@@ -35,6 +35,7 @@ nav:
       - methods.md
       - classification.md
       - surveys.md
+      - calibration.md
   - Studies:
       - resolution.md
       - design.md
