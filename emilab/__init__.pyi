@@ -3,6 +3,7 @@ from . import testing as testing
 from .base.errors import InputError as InputError
 from .base.errors import InputWarning as InputWarning
 from .base.version import __version__ as __version__
+from .classification.calibration import find_gain as find_gain
 from .classification.classifier import Classifier as Classifier
 from .classification.classifier import Judgement as Judgement
 from .classification.classifier import Training as Training
@@ -85,6 +86,7 @@ from .soundings.background import background_statistics as background_statistics
 from .soundings.background import signal_to_noise as signal_to_noise
 from .soundings.background import subtract_background as subtract_background
 from .soundings.continuation import continue_upward as continue_upward
+from .soundings.gain import apply_gain as apply_gain
 from .soundings.sites import Sites as Sites
 from .soundings.sounding import Sounding as Sounding
 from .storage.result import Result as Result
@@ -124,13 +126,17 @@ from .survey.ranking import RankedResult as RankedResult
 from .survey.ranking import rank_targets as rank_targets
 from .survey.result import SurveyResult as SurveyResult
 from .survey.targets import invert_survey as invert_survey
+from .targets.catalogue import FAMILIES as FAMILIES
 from .targets.catalogue import MUNITIONS as MUNITIONS
 from .targets.catalogue import catalogue as catalogue
 from .targets.catalogue import catalogue_item as catalogue_item
+from .targets.debris import debris as debris
 from .targets.decay import DecayLaw as DecayLaw
 from .targets.decay import Poles as Poles
 from .targets.decay import PowerLaw as PowerLaw
 from .targets.decay import Tabulated as Tabulated
+from .targets.fitted_dipole import FittedDipole as FittedDipole
+from .targets.material_fit import fit_material as fit_material
 from .targets.materials import ALUMINIUM as ALUMINIUM
 from .targets.materials import BRASS as BRASS
 from .targets.materials import COPPER as COPPER
@@ -138,6 +144,8 @@ from .targets.materials import LEAD as LEAD
 from .targets.materials import STAINLESS_STEEL as STAINLESS_STEEL
 from .targets.materials import STEEL as STEEL
 from .targets.materials import Material as Material
+from .targets.pole_fit import FittedPoles as FittedPoles
+from .targets.pole_fit import fit_poles as fit_poles
 from .targets.revolution import BodyOfRevolution as BodyOfRevolution
 from .targets.revolution import Spheroid as Spheroid
 from .targets.scrap import Fragment as Fragment

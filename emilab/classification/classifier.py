@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from emilab.base import checks
+from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.base.model import Model
 from emilab.base.plugins import call_offering, function_name, plugin_of
@@ -72,6 +73,13 @@ class Classifier(Model):
     ) -> list[Judgement]:
         """One judgement for each fit. There is at least one; all have an object and the library's gates."""
         raise TypeError("Classifier is a base class")
+
+    def stop_point(self, scores: Floats) -> tuple[float, Floats | None]:
+        """The score from which to dig and, if the scores tell it, each anomaly's chance of being a munition.
+
+        `scores` are those of one site's anomalies that have an object; NaN where one cannot be analysed.
+        """
+        return self.threshold, None
 
 
 #: A name in CLASSIFIERS, a `Classifier`, or a function from fits and a library to scores or judgements.

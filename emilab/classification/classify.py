@@ -12,6 +12,7 @@ from emilab.base import checks
 from emilab.base.arrays import Floats, Ints
 from emilab.base.displayed import Displayed
 from emilab.base.errors import InputError, InputWarning
+from emilab.classification import risk
 from emilab.classification.classifier import ClassifierLike, Judgement, Training, classifier_of
 from emilab.classification.library import Library
 from emilab.classification.resampling import describe, same_excitation, same_gates
@@ -24,6 +25,13 @@ if TYPE_CHECKING:
 
 #: The score of an anomaly that cannot be analysed, and minus that of one with no object.
 EXTREME = 1e9
+#: What reports state: the confidence, and the share of munitions that random digs rule out.
+CONFIDENCE, VERIFIED_SHARE = 0.95, 0.01
+_CAUTIONS = {
+    "simulated": "This dig list rests on simulated library entries, not on measured munitions. "
+    "Check it against dug anomalies before anything is left in the ground.",
+    "unstated": "The library does not say whether its entries are measured, so they count as simulated.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +52,15 @@ class DigList(Displayed):
     positions: Floats
     #: False where the classifier could judge none of the objects. Such an anomaly is dug first.
     analysable: NDArray[np.bool_]
+    #: Each anomaly's chance of being a munition; None from a classifier whose scores do not tell it.
+    probabilities: Floats | None = None
+    #: Where the library's entries come from: "measured", "simulated", "unstated", or several joined by "+".
+    origin: str = "unstated"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on how far the library can be trusted."""
+        return tuple(_CAUTIONS[origin] for origin in self.origin.split("+") if origin in _CAUTIONS)
 
     @property
     def order(self) -> Ints:
@@ -60,6 +77,55 @@ class DigList(Displayed):
         """The stop-dig point: the number of anomalies to dig."""
         return int(self.dig.sum())
 
+    @property
+    def expected_left(self) -> float:
+        """The expected number of munitions beyond the stop-dig point; NaN without `probabilities`."""
+        return np.nan if self.probabilities is None else float(self.probabilities[~self.dig].sum())
+
+    def further_digs(self, confidence: float = CONFIDENCE) -> int | None:
+        """How many more to dig, in order, until no munition is left with that `confidence`.
+
+        This trusts the `probabilities`, and is None without them.
+        """
+        confidence = checks.fraction("confidence", confidence)
+        if self.probabilities is None:
+            return None
+        return risk.digs_until_clear(self.probabilities[self.order[self.stop :]], confidence)
+
+    def verification_digs(self, confidence: float = CONFIDENCE, share: float = VERIFIED_SHARE) -> int:
+        """How many of the anomalies that are left to dig at random, as a check that trusts no classifier.
+
+        If all prove to be clutter, then with that `confidence` under a `share` of those left are munitions.
+        """
+        confidence, share = checks.fraction("confidence", confidence), checks.fraction("share", share)
+        return risk.verification_digs(len(self) - self.stop, confidence, share)
+
+    def figures(self) -> dict[str, Any]:
+        """The stop-dig point and what it leaves, as `results.json` holds them."""
+        return {
+            "stop": self.stop,
+            "expected_left": self.expected_left,
+            "further_digs": np.nan if (further := self.further_digs()) is None else further,
+            "verification_digs": self.verification_digs(),
+        }
+
+    def assurance(self) -> str:
+        """What is left beyond the stop-dig point, and the digs that would confirm it, in words."""
+        if not (left := len(self) - self.stop):
+            return "No anomaly is left."
+        check = (
+            f"Finding only clutter in {self.verification_digs():,} of the {left:,} left, drawn at random, "
+            f"would show with {CONFIDENCE:.0%} confidence that under {VERIFIED_SHARE:.0%} of them are "
+            "munitions."
+        )
+        if (further := self.further_digs()) is None:
+            return check
+        return (
+            f"By its own probabilities, {self.method} expects to leave {self.expected_left:.2f} munitions, "
+            f"and needs {further or 'no'} further dig{'s' * (further != 1)} for a {CONFIDENCE:.0%} chance "
+            f"that none is left. {check}"
+        )
+
     def columns(self) -> dict[str, Any]:
         """The table's columns, by rank. `anomaly` counts the fits from 0; lengths are in metres."""
         order = self.order
@@ -75,6 +141,8 @@ class DigList(Displayed):
             "score": self.scores[order],
             "dig": self.dig[order],
             "note": notes[order],
+            **({} if self.probabilities is None else {"probability": self.probabilities[order]}),
+            "library": [self.origin] * len(self),
         }
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -91,7 +159,8 @@ class DigList(Displayed):
         return len(self.scores)
 
     def __repr__(self) -> str:
-        return f"DigList({self.method}: dig {self.stop} of {len(self)})"
+        caution = ", by a simulated library" * ("simulated" in self.origin)
+        return f"DigList({self.method}: dig {self.stop} of {len(self)}{caution})"
 
 
 def classify(
@@ -123,6 +192,12 @@ def classify(
     scores = np.array([each.score for each in judged], dtype=float).clip(-1e300, 1e300)
     indices = np.array([each.index for each in judged], dtype=np.int64)
     analysable = np.array([each.analysable for each in judged], dtype=bool) & ~np.isnan(scores)
+    threshold, chances = classifier.stop_point(np.where(analysable, scores, np.nan)[indices >= 0])
+    probabilities = None
+    if chances is not None:
+        probabilities = np.zeros(len(fits))
+        probabilities[indices >= 0] = chances
+        probabilities.flags.writeable = False
     extreme = max(EXTREME, 2 * abs(scores[analysable & (indices >= 0)]).max(initial=0))
     scores[~analysable], scores[indices < 0] = extreme, -extreme
     positions = np.array([_position(fit, index) for fit, index in zip(fits, indices, strict=True)]).reshape(
@@ -131,7 +206,10 @@ def classify(
     for array in (scores, indices, positions, analysable):
         array.flags.writeable = False
     matches = tuple(each.match for each in judged)
-    return DigList(classifier.label, classifier.threshold, scores, matches, indices, positions, analysable)
+    origin = "+".join(sorted(set(library.origins.values())))
+    return DigList(
+        classifier.label, threshold, scores, matches, indices, positions, analysable, probabilities, origin
+    )
 
 
 def check_gates(name: str, fits: Sequence[Fit], library: Library) -> None:

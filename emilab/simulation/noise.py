@@ -27,6 +27,7 @@ class Noise(Model, kind="noise"):
     `relative` is a fraction of the datum's size.
     `background` is the instrument's reading over empty ground, in the data's unit. From shot to
     shot each channel's background changes by the fraction `variation`, all gates together.
+    `gain` multiplies the signal, as in an instrument whose calibration is off. No inversion is told of it.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class Noise(Model, kind="noise"):
         tilt: float | None = None,
         background: ArrayLike | None = None,
         variation: float = 0,
+        gain: float = 1,
     ) -> None:
         self.floor = (
             None
@@ -51,6 +53,7 @@ class Noise(Model, kind="noise"):
             None if background is None else checks.numbers("background", background, allow_complex=True)
         )
         self.variation = checks.non_negative("variation", variation)
+        self.gain = checks.positive("gain", gain)
         if self.background is not None:
             checks.floats("background", [self.background.real, self.background.imag])
         if self.relative >= 1:
@@ -104,6 +107,7 @@ class Noise(Model, kind="noise"):
 
     def added(self, array: SensorArray, sites: Sites, clean: Values, random: np.random.Generator) -> Values:
         """`clean` data with one draw of the noise, less the mean background."""
+        clean = clean if self.gain == 1 else self.gain * clean
         parts = 2 if np.iscomplexobj(clean) else 1
         noisy = random.standard_normal((*clean.shape[:2], parts * clean.shape[2])).view(clean.dtype)
         if overrides(self, Noise, "sigma"):

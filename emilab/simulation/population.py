@@ -19,30 +19,32 @@ from emilab.simulation.noise import Noise, PositioningError
 from emilab.simulation.scene import Scene
 from emilab.soundings.footprint import cued_sites
 from emilab.soundings.sites import Sites
-from emilab.targets.catalogue import catalogue_item
+from emilab.targets.catalogue import FAMILIES, catalogue_item
 from emilab.targets.catalogue_solutions import as_shipped
+from emilab.targets.debris import debris, scaled
+from emilab.targets.families import VARIANTS
 from emilab.targets.materials import STEEL
-from emilab.targets.revolution import BodyOfRevolution, Revolved
+from emilab.targets.revolution import Revolved
 from emilab.targets.scrap import MIX, SHAPES, scrap
 from emilab.targets.target import Body, MultiTarget
 
 #: The shapes of scrap, with their length over diameter, that have a munition's proportions.
 _DECOYS = ("rod", 3), ("rod", 5), ("tube", 3), ("cup", 2), ("cup", 4)
 _TRIES, _DEPTH_STEPS = 500, 24
-_item = lru_cache(maxsize=128)(catalogue_item)
+_item = lru_cache(maxsize=256)(catalogue_item)
 
 
 class Anomaly(NamedTuple):
     """One flagged spot. The first object of its `scene` is the one that was picked."""
 
     scene: Scene
-    #: Each object's class: a munition's name in the catalogue, or "scrap" and its shape.
+    #: Each object's class: a munition's name among the population's, or "scrap" and its shape.
     classes: tuple[str, ...]
     is_munition: bool
 
 
 class Population(Model, kind="population"):
-    """The statistics of a site. `Population.preset` gives "easy", "typical" and "hard", all assumed.
+    """The statistics of a site. `Population.preset` gives four, whose figures are all assumed.
 
     A `munition_share` of the anomalies hold one of the catalogue's `munitions`, given as names or as
     weights by name. Its size and conductivity differ from the catalogue's by the log-normal
@@ -50,6 +52,10 @@ class Population(Model, kind="population"):
     rods, tubes and cups as long as a munition. The rest has a greatest dimension within `scrap_size`
     (m), and its `axial_share` is axisymmetric. An `overlap_share` of all anomalies has a further piece
     of scrap, `separation` metres away on the map.
+
+    With `variants`, letters from "a" to "h", a munition is one of those variants of its family, and so
+    unlike the library's entry. The `absent` munitions are buried, and left out of the site's library.
+    A `debris_share` of the scrap comes from `debris`: pieces of burst munitions, and hardware.
 
     An object lies within `offset` metres of the flag, with its centre within `depth` metres, and no
     deeper than an `em61` right above it reads `threshold` times its noise floor. `noise_factor`
@@ -59,6 +65,7 @@ class Population(Model, kind="population"):
     """
 
     munitions: Mapping[str, float]
+    absent: tuple[str, ...]
     scrap_size: Floats
     separation: Floats
     depth: Floats
@@ -83,6 +90,9 @@ class Population(Model, kind="population"):
         positioning: PositioningError | None = None,
         ground: Ground | None = None,
         response: Literal["dipole", "full"] = "dipole",
+        variants: str = "",
+        absent: Iterable[str] = (),
+        debris_share: float = 0,
     ) -> None:
         self.munitions = MappingProxyType(_weights(munitions))
         self.munition_share = checks.fraction("munition_share", munition_share)
@@ -103,6 +113,16 @@ class Population(Model, kind="population"):
         )
         self.ground = None if ground is None else checks.instance("ground", ground, Ground)
         self.response = checks.choice("response", response, ("dipole", "full"))
+        self.variants = checks.text("variants", variants)
+        for letter in self.variants:
+            checks.choice("variants: letter", letter, tuple(VARIANTS))
+        for name in self.munitions if self.variants else ():
+            checks.choice("munition with variants", name, FAMILIES)
+        names = checks.instances("absent", absent, str, allow_empty=True)
+        self.absent = tuple(checks.choice("absent munition", _item(n).name, self.munitions) for n in names)
+        if self.munitions.keys() <= set(self.absent):
+            raise InputError("absent names every munition, which leaves the library empty")
+        self.debris_share = checks.fraction("debris_share", debris_share)
         for name, greatest, doubted in (
             ("scrap_size reaches", self.scrap_size[1], units.OBJECT_WIDTH),
             ("depth starts at", self.depth[0], units.OBJECT_WIDTH),
@@ -113,7 +133,7 @@ class Population(Model, kind="population"):
 
     @staticmethod
     def preset(name: str) -> "Population":
-        """The site of that `name`: "easy", "typical" or "hard"."""
+        """The site of that `name`: "easy", "typical", "hard" or "realistic"."""
         if checks.instance("name", name, str).lower() not in PRESETS:
             raise unknown_name("population", name, PRESETS)
         return Population(**PRESETS[name.lower()])
@@ -131,7 +151,8 @@ class Population(Model, kind="population"):
         array = array_of(array)
         random = checks.generator(random)
         is_munition = bool(random.random() < self.munition_share)
-        bodies = [self._picked(random, is_munition)]
+        item = self._any_item(random)
+        bodies = [self._picked(random, item, is_munition)]
         if random.random() < self.overlap_share:
             bodies.append(self._neighbour(random, bodies[0]))
         bodies = [as_shipped(body, array.sampling, self.response == "full") for body in bodies]
@@ -144,7 +165,8 @@ class Population(Model, kind="population"):
             response=self.response,
             ground=self.ground,
         )
-        return Anomaly(scene, tuple(body.name for body in bodies), is_munition)
+        picked = item if is_munition else bodies[0]
+        return Anomaly(scene, tuple(body.name for body in (picked, *bodies[1:])), is_munition)
 
     def arguments(self) -> dict[str, Any]:
         return {**super().arguments(), "munitions": dict(self.munitions)}
@@ -158,9 +180,9 @@ class Population(Model, kind="population"):
         exponent = array.noise_exponent if noise.exponent is None else noise.exponent
         return noise.replace(floor=np.multiply(array.noise_floor, self.noise_factor), exponent=exponent)
 
-    def _picked(self, random: np.random.Generator, is_munition: bool) -> Body:
+    def _picked(self, random: np.random.Generator, item: Revolved, is_munition: bool) -> Body:
         """An object that the detection survey would have flagged, at a depth where it would have."""
-        item, decoy = self._any_item(random), random.random() < self.decoy_share
+        decoy = random.random() < self.decoy_share
         for _ in range(_TRIES):
             body = (
                 self._munition(random, item) if is_munition else self._scrap(random, item if decoy else None)
@@ -188,15 +210,15 @@ class Population(Model, kind="population"):
         return list(self.items.values())[random.choice(len(weights), p=weights / weights.sum())]
 
     def _munition(self, random: np.random.Generator, item: Revolved) -> Body:
+        if self.variants:
+            item = _item(f"{item.name}_{random.choice(list(self.variants))}")
         errors = random.standard_normal(2).clip(-3, 3) * (self.size_spread, self.conductivity_spread)
         size, conductivity = np.exp(errors)
-        regions = [
-            (size * outline, metal.replace(conductivity=conductivity * metal.conductivity))
-            for outline, metal in item.regions
-        ]
-        return BodyOfRevolution(regions, axis=random.normal(size=3), name=item.name)
+        return scaled(item, size, conductivity, axis=random.normal(size=3))
 
     def _scrap(self, random: np.random.Generator, resembling: Revolved | None) -> Body:
+        if self.debris_share and random.random() < self.debris_share:
+            return debris(random)
         if resembling is None:
             axial = random.random() < self.axial_share
             return scrap(random, tuple(self.scrap_size), symmetry="axial" if axial else "triaxial")
@@ -255,5 +277,18 @@ PRESETS: dict[str, dict[str, Any]] = {
         "positioning": _SURVEYED,
         "ground": Ground(0.002),
         "response": "full",
+    },
+    "realistic": {
+        "munitions": {"37mm": 3, "40mm": 1, "small_pipe": 1, "60mm": 2, "81mm": 2, "105mm": 1, "rocket": 1},
+        "variants": "efgh",
+        "absent": ("rocket",),
+        "debris_share": 1,
+        "size_spread": 0.02,
+        "conductivity_spread": 0.1,
+        "overlap_share": 0.15,
+        "noise_factor": 3,
+        "noise": Noise(relative=0.02, gain=1.1),
+        "positioning": _SURVEYED,
+        "ground": Ground(0.0005),
     },
 }

@@ -34,13 +34,14 @@ class RankedResult(Result):
 
     def headline(self) -> str:
         digs = self.dig_list
-        verdict = f" Against the library, {digs.method} digs {digs.stop or 'none'} of {len(digs)}."
+        library = "simulated library" if "simulated" in digs.origin else "library"
+        verdict = f" Against the {library}, {digs.method} digs {digs.stop or 'none'} of {len(digs)}."
         return self.inverted.headline() + verdict * bool(len(digs))
 
     def summary(self) -> dict[str, Any]:
         columns = self.dig_columns()
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        digs = {"classifier": self.dig_list.method, "stop": self.dig_list.stop, "dig_list": rows}
+        digs = {"classifier": self.dig_list.method, **self.dig_list.figures(), "dig_list": rows}
         return self.inverted.summary() | digs
 
     def dig_columns(self) -> dict[str, Any]:

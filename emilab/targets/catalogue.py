@@ -3,31 +3,30 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from emilab.base import checks
-from emilab.base.arrays import Floats
 from emilab.base.errors import unknown_name
 from emilab.sensors.coils import ORIGIN, UP
+from emilab.targets.families import PIPES, TYPES, VARIANTS, Pipe, Round, in_metres, threaded, variants
 from emilab.targets.revolution import BodyOfRevolution, Revolved, Spheroid
 
 _INCH = 0.0254
 _REPORT = "Barrowes and Shubitidze, SERDP MR-1664"
 
-# By diameter, in mm: length, wall, base, ogive's length and tail's length. Last, the tail's taper.
-_GENERIC = {
-    20: (75, 3.5, 5, 34, 0, 1),
-    37: (115, 6, 10, 55, 0, 1),
-    60: (180, 7, 14, 70, 75, 0.45),
-    81: (280, 9, 20, 105, 115, 0.42),
-    105: (400, 13, 22, 210, 55, 0.85),
-    155: (610, 18, 32, 330, 85, 0.85),
+#: The plainest bodies, of one piece of steel, bear the names of their families.
+_PLAIN = {
+    "20mm": Round(20, 75, 3.5, 34, base=5),
+    "37mm": Round(37, 115, 6, 55, base=10),
+    "60mm": Round(60, 180, 7, 70, 75, 0.45, base=14),
+    "81mm": Round(81, 280, 9, 105, 115, 0.42, base=20),
+    "105mm": Round(105, 400, 13, 210, 55, 0.85, base=22),
+    "155mm": Round(155, 610, 18, 330, 85, 0.85, base=32),
 }
-# Inches: nominal size, outer diameter, schedule-40 wall, length.
-_PIPES = {"small": (1, 1.315, 0.133, 4), "medium": (2, 2.375, 0.154, 8), "large": (4, 4.5, 0.237, 12)}
+#: The pipes' nominal bores, in inches.
+_BORES = {"small_pipe": 1, "medium_pipe": 2, "large_pipe": 4}
 # Millimetres: diameter and length. A name's first letter is its metal.
 _TABLE_1 = {
     "S1": (90.62, 90.62), "S2": (30.02, 182.19), "S3": (29.94, 90.28), "S4": (14.97, 90.76),
@@ -56,46 +55,32 @@ class Entry(NamedTuple):
     make: Callable[..., Revolved]
 
 
-def centred(outline: Floats) -> Floats:
-    """An outline (n, 2) moved along the axis, so that the centroid of the solid it sweeps is at z = 0."""
-    (r0, z0), (r1, z1) = outline.T, np.roll(outline, -1, axis=0).T
-    cross = r0 * z1 - r1 * z0
-    moment = cross @ (r0 * (2 * z0 + z1) + r1 * (z0 + 2 * z1)) / 24
-    return outline - (0, moment / (cross @ (r0 + r1) / 6))
+def _built(design: Round | Pipe, **place: Any) -> Revolved:
+    return BodyOfRevolution(in_metres(design.parts()), **place)
 
 
-def _generic(diameter: int, **place: ArrayLike | str) -> Revolved:
-    """A flat base, a conical tail, a cylinder and a blunt tangent ogive, around a closed cavity."""
-    length, wall, base, ogive, tail, taper = _GENERIC[diameter]
-    radius, shoulder = diameter / 2, length - ogive
-    drop = 0.8 * radius
-    arc = (ogive**2 + drop**2) / (2 * drop)
-    along = np.linspace(0, ogive, 8)
-    nose = np.column_stack([radius - arc + np.sqrt(arc**2 - along**2), shoulder + along])
-    side = np.vstack([[(taper * radius, 0), (radius, tail)][: 2 if tail else 1], nose])
-    # The ogive's last two steps are solid, in place of a fuze.
-    heights = np.r_[base, side[1:-2, 1]]
-    cavity = np.column_stack([np.interp(heights, side[:, 1], side[:, 0]) - wall, heights])
-    outline = np.vstack([(0, 0), side, (0, length), (0, heights[-1]), cavity[::-1], (0, base)])
-    return BodyOfRevolution([(centred(outline) / 1000, "steel")], **place)  # type: ignore[arg-type]
+def _generic(design: Round | Pipe) -> Entry:
+    assumed = "all but the diameter" if isinstance(design, Round) else "the steel"
+    return Entry(
+        f"generic {design.describe()}", "generic: no real munition", assumed, partial(_built, design)
+    )
 
 
 def _entries() -> dict[str, Entry]:
-    entries = {}
-    for diameter, (length, wall, *_) in _GENERIC.items():
-        entries[f"{diameter}mm"] = Entry(
-            f"generic hollow steel body, {diameter} x {length} mm, wall {wall} mm",
-            "generic: no real munition",
-            "all but the diameter",
-            partial(_generic, diameter),
-        )
-    for size, (nominal, outer, wall, length) in _PIPES.items():
-        entries[f"{size}_pipe"] = Entry(
+    entries = {name: _generic(_PLAIN.get(name) or family.usual) for name, family in TYPES.items()}
+    for name, (outer, length, wall, *_) in PIPES.items():
+        source = f"industry standard object: {_BORES[name]} x {length} inch schedule-{{}} nipple"
+        entries[name] = Entry(
             f"steel pipe, {outer * 25.4:.1f} x {length * 25.4:.1f} mm, wall {wall * 25.4:.2f} mm",
-            f"industry standard object: {nominal} x {length} inch schedule-40 nipple",
+            source.format(40),
             "metal's constants; no threads",
             partial(BodyOfRevolution.pipe, outer * _INCH, length * _INCH, wall * _INCH, "steel"),
         )
+        for schedule in (40, 80):
+            pipe, assumed = threaded(name, schedule), "metal's constants; threads are rings"
+            entries[f"{name}_{schedule}"] = Entry(
+                pipe.describe(), source.format(schedule), assumed, partial(_built, pipe)
+            )
     larger = {letter + name: sizes for letter in _METALS for name, sizes in _TABLE_2.items()}
     for number, table in enumerate([_TABLE_1, larger], 1):
         for name, (across, along) in table.items():
@@ -113,13 +98,19 @@ def _entries() -> dict[str, Entry]:
     ):
         assumed = "the metal" if name == "sphere" else "thickness; metal's constants"
         entries[name] = Entry(description, f"{_REPORT}, Table 9", assumed, make)
+    for family, names in FAMILIES.items():
+        entries |= {name: _generic(design) for name, design in zip(names, variants(family), strict=True)}
     return entries
 
 
+#: The names of each family's variants, by the name of its type.
+FAMILIES: Mapping[str, tuple[str, ...]] = MappingProxyType(
+    {name: tuple(f"{name}_{letter}" for letter in VARIANTS) for name in (*TYPES, *PIPES)}
+)
 #: Every item's `Entry`, by name.
 catalogue: Mapping[str, Entry] = MappingProxyType(_entries())
-#: The generic bodies and the pipe sections that stand in for munitions.
-MUNITIONS = (*(f"{diameter}mm" for diameter in _GENERIC), *(f"{size}_pipe" for size in _PIPES))
+#: The generic bodies and the pipe sections that stand in for munitions: each type but the loose fuze.
+MUNITIONS = (*_PLAIN, *PIPES, "25mm", "40mm", "57mm", "75mm", "rocket", "grenade")
 
 
 def _folded(name: str) -> str:

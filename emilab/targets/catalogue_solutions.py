@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from emilab.sensors.sampling import Sampling, TimeGates
-from emilab.targets.catalogue import MUNITIONS, catalogue, catalogue_item
+from emilab.targets.catalogue import FAMILIES, MUNITIONS, catalogue, catalogue_item
+from emilab.targets.debris import round_pieces
 from emilab.targets.eddy import store
 from emilab.targets.eddy.modes import Modes
 from emilab.targets.eddy.section import Section
@@ -17,7 +18,7 @@ from emilab.targets.target import Body, Dipole
 
 #: The catalogue's dipole solutions hold from this time in seconds, which covers every instrument preset.
 _EARLIEST = 5e-6
-#: Scrap's hold from this time, which covers the time-domain presets, up to this size in metres.
+#: Variants and scrap hold from this time, which covers the time-domain presets; scrap up to this size in m.
 _EARLIEST_SCRAP, _LARGEST_SCRAP = 4e-5, 0.8
 #: The azimuthal orders that a munition three diameters deep calls for, under the presets.
 _ORDERS = 5
@@ -44,9 +45,17 @@ def shipped_solutions() -> Bundles:
         for solution in solutions:
             wanted.setdefault(solution, (bundle, body))
 
+    variants = set(chain(*FAMILIES.values()))
     for name in catalogue:
         section = catalogue_item(name).section
-        want("munitions" if name in MUNITIONS else "test-objects", name, _dipole(section, _EARLIEST))
+        if name in variants:
+            want("munition-variants", name, _dipole(section, _EARLIEST_SCRAP))
+        else:
+            want(
+                "munitions" if name.startswith(tuple(FAMILIES)) else "test-objects",
+                name,
+                _dipole(section, _EARLIEST),
+            )
         if name in MUNITIONS:
             want("munitions-full-response", name, (Solution(section, 0, m, True) for m in range(_ORDERS)))
     for name, (_, _, factor) in MIX.items():
@@ -55,6 +64,8 @@ def shipped_solutions() -> Bundles:
             for aspect in aspects:
                 body = make(_LARGEST_SCRAP, _LARGEST_SCRAP / aspect, slowest)
                 want("scrap", f"{name} {shape}, {aspect} to 1", _dipole(body.section, _EARLIEST_SCRAP))
+    for name, body in round_pieces():
+        want("debris", name, _dipole(body.section, body.section.earliest(0)))
     bundles: Bundles = {}
     for solution, (bundle, body_name) in wanted.items():
         bundles.setdefault(bundle, {})[solution] = body_name
@@ -68,7 +79,7 @@ def _dipole(section: Section, earliest: float) -> list[Solution]:
 
 def as_shipped(body: Body, sampling: Sampling, full: bool) -> Body:
     """The body, or its dipole where the body itself would need a new finite-element solution."""
-    if body.name in catalogue:
+    if body.name in catalogue and not any(body.name in names for names in FAMILIES.values()):
         assert isinstance(body, Revolved)
         if not full or (body.name in MUNITIONS and body.valid_times(sampling) == body.valid_times()):
             return body

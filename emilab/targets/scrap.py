@@ -13,11 +13,11 @@ from emilab.base.errors import InputError
 from emilab.base.overrides import check_override
 from emilab.sensors.coils import ORIGIN, UP
 from emilab.sensors.sampling import Sampling
-from emilab.targets.catalogue import centred
 from emilab.targets.decay import Poles
 from emilab.targets.eddy.response import level_for, poles
 from emilab.targets.eddy.section import Section
 from emilab.targets.extent import Extent, rectangle
+from emilab.targets.families import centred
 from emilab.targets.materials import Material, metal
 from emilab.targets.ports import Ports, Probe
 from emilab.targets.revolution import BodyOfRevolution, Revolved, Spheroid

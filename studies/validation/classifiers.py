@@ -1,7 +1,7 @@
-"""Every classifier on the hard site: python -m studies.validation.classifiers ARRAY [ANOMALIES] [SEED]...
+"""Every classifier on one site: python -m studies.validation.classifiers SITE ARRAY [ANOMALIES] [SEED]...
 
-Prints the percentage of the clutter that is dug before the last munition, for each seed, and its mean
-with a 95% bootstrap interval. Those that train get 174 other anomalies, labelled with the truth.
+Prints each seed's AUC and share of the clutter dug before the last munition, their means, and the sums of
+the munitions left at the stop-dig point. All but one get 174 other anomalies, labelled with the truth.
 """
 
 import sys
@@ -9,40 +9,47 @@ import sys
 import numpy as np
 
 import emilab as em
-from emilab.running.runner import Runner
-from emilab.study.round_trip.site import TRAINING, invert_site, library_of
 
-CLASSIFIERS = {
-    "likelihood": em.Likelihood(),
-    "size_shape": em.SizeShape(),
-    "size_shape, to 2 ms": em.SizeShape(window=(0, 2e-3)),
-    **{
-        f"svm, {name}": em.Svm(name)
-        for name in ("weighted", "unweighted", "l_curve", "unregularised", "primary")
-    },
-    "mixture": em.Mixture(),
-    "decay": em.Decay(),
-}
+CLASSIFIERS = [
+    em.Likelihood(),
+    em.SizeShape(),
+    em.SizeShape(window=(0, 2e-3)),
+    *map(em.Svm, ("weighted", "unweighted", "l_curve", "unregularised", "primary")),
+    em.Decay(),
+    em.Mixture(),
+]
 
 
-def main(name, count="1000", *seeds):
-    array, population = em.SensorArray.preset(name), em.Population.preset("hard")
-    library, dug = library_of(population, array.sampling), {label: [] for label in CLASSIFIERS}
+def rows(result):
+    """For each classifier: AUC, clutter before the last and at the stop, and munitions left and expected."""
+    munitions, absent = result.site.is_munition, result.is_absent
+    lists = {"likelihood, untrained": em.classify(result.site.fits, result.library), **result.dig_lists}
+    for name, digs in lists.items():
+        curve, left = em.roc(digs.scores, munitions, resamples=1), munitions & ~digs.dig
+        shares = curve.auc, curve.clutter_fraction, digs.dig[~munitions].mean()
+        yield name, (*shares, (left & ~absent).sum(), (left & absent).sum(), digs.expected_left)
+
+
+def main(site, array, count="1000", *seeds):
+    found, listed, absent = {}, 0, 0
     for seed in map(int, seeds or range(1, 6)):
-        site = invert_site(array, population, int(count), seed=seed, runner=Runner(1))
-        training = invert_site(
-            array, population, 174, seed=seed, stream=TRAINING, runner=Runner(1)
-        ).training()
-        truth = np.array(site.is_munition)
-        for label, classifier in CLASSIFIERS.items():
-            scores = em.classify(site.fits, library, classifier, training=training).scores
-            dug[label].append(100 * em.roc(scores, truth).clutter_dug / np.count_nonzero(~truth))
-        print(f"seed {seed}:", *(f"{values[-1]:.1f}" for values in dug.values()), flush=True)
-    for label, values in dug.items():
-        low, high = np.percentile(
-            np.random.default_rng(0).choice(values, (2000, len(values))).mean(axis=1), (2.5, 97.5)
+        study = em.RoundTripStudy(array, int(count), population=site, classifiers=CLASSIFIERS, seed=seed)
+        result = study.run(1)
+        listed, absent = (
+            listed + (result.site.is_munition & ~result.is_absent).sum(),
+            absent + result.is_absent.sum(),
         )
-        print(f"{label:20} {np.mean(values):5.1f} ({low:.0f} to {high:.0f})")
+        for name, row in rows(result):
+            found.setdefault(name, []).append(row)
+        print(f"seed {seed}:", *(f"{own[-1][0]:.3f}/{own[-1][1]:.0%}" for own in found.values()), flush=True)
+    print(f"{listed} munitions of the library's types, and {absent} of absent ones")
+    print(f"{'':26} AUC    before the last (range)  at the stop  left  absent left  expected")
+    for name, own in found.items():
+        auc, before, dug, left, absent_left, expected = np.transpose(own)
+        print(
+            f"{name:26} {auc.mean():.3f}  {before.mean():6.1%} ({before.min():.0%} to {before.max():.0%})"
+            f" {dug.mean():14.1%} {left.sum():6.0f} {absent_left.sum():8.0f} {expected.sum():12.1f}"
+        )
 
 
 if __name__ == "__main__":

@@ -10,6 +10,13 @@ from docs.tools.manual import ROOT, blocks, run_examples
 from tests.compatibility.surface import surface
 
 RELEASES = sorted(path.stem for path in Path(__file__).parent.glob("*.json"))
+#: Defaults that were wrong, and are corrected. A value that a program passes means what it did.
+CORRECTED = {
+    # They left measured munitions in the ground.
+    "emilab.Likelihood": ("size_tolerance", "metal_tolerance", "model_tolerance", "threshold"),
+    # `MUNITIONS` has grown by the common types that it lacked.
+    "emilab.Library.from_targets": ("targets",),
+}
 
 
 def breaks(old, new):
@@ -51,7 +58,8 @@ def test_the_guard_sees_each_kind_of_break(new):
 def test_every_released_name_and_call_still_holds(release):
     released, now = json.loads(Path(__file__).with_name(f"{release}.json").read_text()), surface()
     assert [name for name in released if name not in now] == []
-    assert {name: why for name in released if (why := breaks(released[name], now[name]))} == {}
+    found = {name: why for name in released if (why := breaks(released[name], now[name]))}
+    assert found == {name: [f"{each} has another default" for each in own] for name, own in CORRECTED.items()}
 
 
 def git(*arguments):

@@ -81,7 +81,7 @@ def client(dask):
 
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
-    monkeypatch.setattr(Result, "save", lambda *_: None)
+    monkeypatch.setattr(Result, "save", lambda *_, **__: None)
 
 
 def run(name, folder, monkeypatch, after_first=lambda: None, **where):

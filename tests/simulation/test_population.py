@@ -80,6 +80,10 @@ def test_it_survives_pickling_and_records():
         ({"munitions": ["82mm"]}, "82mm"),
         ({"munitions": ["81mm", "81 MM"]}, "twice"),
         ({"munitions": {"81mm": 0}}, "weight"),
+        ({"variants": "az"}, "'z'"),
+        ({"variants": "a", "munitions": ["SP4"]}, "SP4"),
+        ({"absent": ["20mm"]}, "absent"),
+        ({"absent": ["81mm"], "munitions": ["81mm"]}, "library empty"),
         ({"overlap_share": 30}, "overlap_share"),
         ({"depth": (1, 0.1)}, "depth"),
         ({"munitions": ["20mm"], "munition_share": 1, "threshold": 1e9}, "20mm is too weak"),
@@ -88,3 +92,25 @@ def test_it_survives_pickling_and_records():
 def test_bad_input_is_named(arguments, words):
     with pytest.raises(em.InputError, match=words):
         em.Population(**arguments).draw(em.SensorArray.preset("mpv"), 0)
+
+
+def test_the_realistic_site_buries_nothing_that_its_library_or_the_classifier_holds(monkeypatch):
+    monkeypatch.setattr("emilab.simulation.population.scrap", lambda *_, **__: pytest.fail("scrap was drawn"))
+    site = em.Population.preset("realistic").replace(munition_share=0.5)
+    anomalies = [site.draw("temtads-2x2", seed) for seed in range(120)]
+    munitions = [anomaly for anomaly in anomalies if anomaly.is_munition]
+    assert {anomaly.classes[0] for anomaly in munitions} == set(site.munitions)
+    assert all(each.scene.target.members[0].name in em.FAMILIES[each.classes[0]][4:] for each in munitions)
+    pieces = {f"scrap {kind}" for kind in ("fuze", "tail", "base plate", "split body")}
+    assert pieces <= {name for anomaly in anomalies for name in anomaly.classes}
+    result = em.RoundTripStudy("temtads-2x2", 30, population=site, training=0).run(1)
+    assert set(site.munitions) - set(result.library.names) == {"rocket"}
+    assert result.summary()["absent_munitions"] == result.classes.count("rocket") > 0
+    assert "not in the library" in result.headline()
+
+
+def test_a_gain_scales_the_signal_and_is_not_recorded():
+    scene = em.Scene("mpv", em.catalogue_item("60mm", (0, 0, -0.3)))
+    true, high = (scene.replace(noise=em.Noise(gain=gain)).measure(0) for gain in (1, 1.25))
+    np.testing.assert_allclose(high.data - true.data, 0.25 * scene.predict(), atol=1e-18)
+    assert high.array == true.array

@@ -6,9 +6,9 @@ import shapely
 
 import emilab as em
 from emilab.targets import catalogue_solutions
-from emilab.targets.catalogue import centred
 from emilab.targets.eddy import store
 from emilab.targets.eddy.reduction import solve
+from emilab.targets.families import centred
 
 
 def test_the_spheroids_are_those_of_the_report(shared):

@@ -33,7 +33,7 @@ def fit_page(fit: Fit) -> Page:
 
 @page_of.register
 def dig_list_page(digs: DigList) -> Page:
-    return _page(digs, [dig_table(digs.columns(), digs)] if len(digs) else [])
+    return _page(digs, [dig_table(digs.columns(), digs), digs.assurance(), *digs.notes] if len(digs) else [])
 
 
 @page_of.register

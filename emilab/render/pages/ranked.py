@@ -25,7 +25,10 @@ def ranked_page(result: RankedResult) -> Page:
     coordinates = inverted.survey.coordinates if isinstance(inverted, SurveyResult) else inverted.coordinates
     unit = "m" if coordinates is None else coordinates.unit
     library = f"The library holds {', '.join(result.library.names)}."
-    section = Section("Dig list", [dig_table(result.dig_columns(), digs, unit), library] if len(digs) else [])
+    section = Section(
+        "Dig list",
+        [dig_table(result.dig_columns(), digs, unit), digs.assurance(), library] if len(digs) else [],
+    )
     return replace(
         page,
         answer=result.headline(),
@@ -34,7 +37,7 @@ def ranked_page(result: RankedResult) -> Page:
             *(replace(s, blocks=[_with_verdicts(b, digs) for b in s.blocks]) for s in page.sections),
         ],
         facts={**page.facts, "To dig": f"{digs.stop:,}"},
-        notes=[*page.notes, _SCALE],
+        notes=[*page.notes, *digs.notes, _SCALE],
     )
 
 

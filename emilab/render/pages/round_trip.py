@@ -34,6 +34,7 @@ def round_trip_page(result: RoundTripResult) -> Page:
             if result.rocs
             else [_scores(result)],
         ),
+        Section("What is left", [digs.assurance()]),
         Section("The site", [Picture("site", site_view(result), site)]),
         Section("By type", [Table(confusion, f"Anomalies by true class, at the stop-dig point of {first}.")]),
         Section(
@@ -57,6 +58,7 @@ def round_trip_page(result: RoundTripResult) -> Page:
         if scene.response == "full"
         else "The objects are simulated with the dipole model that also inverts them.",
         "The site's statistics are assumed, and its munitions are generic bodies.",
+        *digs.notes,
     ]
     if result.rocs:
         notes.append(
@@ -79,7 +81,7 @@ def dig_table(columns: Mapping[str, Any], digs: DigList, unit: str = "m") -> Tab
     shown = {
         lengths.get(key, key.replace("_", " ").capitalize()): values
         for key, values in {**columns, "score": scores}.items()
-        if key != "note" or any(values)
+        if key != "library" and (key != "note" or any(values))
     }
     caption = f"By {digs.method}, which stops after {digs.stop:,} of {len(digs):,}."
     return Table(shown, caption, dict(zip(lengths.values(), (place, place, ".2f"), strict=True)))
@@ -99,11 +101,13 @@ def _scores(result: RoundTripResult) -> Table:
     at_stop = {
         "Stops after": "stop",
         "Munitions left": "munitions_left_at_stop",
+        **({"Of absent types": "absent_munitions_left_at_stop"} if result.absent else {}),
+        "Expected left": "expected_left",
         "Cannot analyse": "cannot_analyse",
     }
     columns |= {title: [row[key] for row in rows] for title, key in at_stop.items()}
     caption = "Clutter dug before the last munition, with 95% bootstrap intervals." * bool(curves)
-    return Table(columns, caption, {"Share (%)": ".1f", "AUC": ".3f"})
+    return Table(columns, caption, {"Share (%)": ".1f", "AUC": ".3f", "Expected left": ".2f"})
 
 
 def _worst(result: RoundTripResult) -> list[Picture | Table]:

@@ -96,6 +96,7 @@ class ClutterDug(Measure, kind="clutter_dug"):
     def _on_terms(self, scene: Scene) -> Population:
         changes = {key: value for key, value in scene.noise.arguments().items() if value is not None}
         own = self.population.noise or Noise()
+        changes["gain"] *= own.gain
         noise = own.replace(
             **changes | {key: changes[key] or getattr(own, key) for key in ("relative", "variation")}
         )

@@ -22,7 +22,7 @@ from emilab.running.journal import Journal
 from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray, array_of
 from emilab.sensors.sampling import TimeGates
-from emilab.simulation.population import PRESETS, Anomaly, Population, cued_sites
+from emilab.simulation.population import Anomaly, Population, cued_sites
 from emilab.soundings.sites import Sites, as_sites
 from emilab.soundings.sounding import Sounding
 from emilab.storage.ownership import digest_of, register
@@ -204,7 +204,7 @@ def _single_sigma(sounding: Sounding, index: int) -> Floats:
 
 
 def _checked_tiers(tiers: Any) -> dict[str, Population]:
-    tiers = {name: name for name in PRESETS} if tiers is None else tiers
+    tiers = {name: name for name in ("easy", "typical", "hard")} if tiers is None else tiers
     if not isinstance(tiers, Mapping) or not tiers:
         raise InputError('tiers must give one or more populations by name, as in {"easy": "easy"}')
     for name in tiers:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emilab.base.arrays import Floats, Ints
 from emilab.classification.classify import DigList
@@ -35,6 +36,8 @@ class RoundTripResult(Result):
     trained: int
     title: str
     provenance: dict[str, Any]
+    #: The buried types that the library was made without.
+    absent: tuple[str, ...] = ()
 
     @property
     def first(self) -> str:
@@ -60,6 +63,11 @@ class RoundTripResult(Result):
     def classes(self) -> list[str]:
         """The class of the object that each anomaly was picked for."""
         return [anomaly.classes[0] for anomaly in self.site.anomalies]
+
+    @cached_property
+    def is_absent(self) -> NDArray[np.bool_]:
+        """Whether each anomaly holds a munition of a type that the library was made without."""
+        return self.site.is_munition & np.isin(self.classes, self.absent)
 
     def verdicts(self, name: str = "") -> Ints:
         """Each anomaly's fate at the stop-dig point, as an index into `VERDICTS`."""
@@ -122,6 +130,8 @@ class RoundTripResult(Result):
             "munitions_left_at_stop": int(counts[1]),
             "clutter_dug_at_stop": int(counts[2]),
             "cannot_analyse": int((~digs.analysable).sum()),
+            **digs.figures(),
+            "absent_munitions_left_at_stop": int((self.is_absent & ~digs.dig).sum()),
         }
 
     def headline(self) -> str:
@@ -131,6 +141,9 @@ class RoundTripResult(Result):
         if munitions:
             left = figures["munitions_left_at_stop"] or "none"
             stop += f" and leaves {left} of {munitions:,} munition{'s' * (munitions > 1)}"
+        if absent := int(self.is_absent.sum()):
+            left = figures["absent_munitions_left_at_stop"] or "none"
+            stop += f", counting {left} of the {absent:,} whose type is not in the library"
         if not self.rocs:
             missing = "clutter" if munitions else "munition"
             return f"The site holds no {missing}, so there is no ROC curve. At its stop-dig point {stop}."
@@ -141,6 +154,8 @@ class RoundTripResult(Result):
         return {
             "anomalies": len(self.site.fits),
             "munitions": int(self.site.is_munition.sum()),
+            "absent_munitions": int(self.is_absent.sum()),
+            "library": self.dig_lists[self.first].origin,
             "training": self.trained,
             "method": self.site.fits[0].method,
             "classifiers": {name: self.figures(name) for name in self.dig_lists},

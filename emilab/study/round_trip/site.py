@@ -52,8 +52,9 @@ class InvertedSite(NamedTuple):
 
 
 def library_of(population: Population, sampling: Sampling) -> Library:
-    """The catalogue's own version of each munition of a population."""
-    return Library.from_targets(sampling, population.items)
+    """The catalogue's own version of each munition of a population, but for the absent ones."""
+    listed = {name: item for name, item in population.items.items() if name not in population.absent}
+    return Library.from_targets(sampling, listed)
 
 
 def method_for(population: Population, sites: Sites, method: MethodLike | None = None) -> Method:

@@ -31,7 +31,8 @@ class RoundTripStudy(ResumableStudy, kind="round_trip"):
     The array and the population may be presets' names. `method` is by default `Default`, told of the
     site's soil and positioning error; it finds up to `max_objects` objects. All `classifiers` rank the
     same fits, and are offered `training` further anomalies with their labels. The `library` is by default
-    the catalogue's version of the population's munitions. `sites` are the array's poses about each flag.
+    the catalogue's version of the population's munitions, less its `absent` ones.
+    `sites` are the array's poses about each flag.
     """
 
     def __init__(
@@ -93,7 +94,10 @@ class RoundTripStudy(ResumableStudy, kind="round_trip"):
             for name, classifier in by_label(self.classifiers).items()
         }
         trained = 0 if training is None else self.training
-        return RoundTripResult(site, library, lists, trained, self.title or "A round trip", self.provenance)
+        absent = tuple(name for name in self.population.absent if name not in library.names)
+        return RoundTripResult(
+            site, library, lists, trained, self.title or "A round trip", self.provenance, absent
+        )
 
 
 def checked_population(population: Population | str | None) -> Population:
