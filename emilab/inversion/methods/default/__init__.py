@@ -11,10 +11,10 @@ from emilab.inversion.finish import finish
 from emilab.inversion.fit import Fit
 from emilab.inversion.method import Method
 from emilab.inversion.methods.default.adjustment import adjusted_fit
-from emilab.inversion.methods.default.ambiguity import rivals
 from emilab.inversion.methods.default.greedy import Search
 from emilab.inversion.methods.default.merging import merged_fit
 from emilab.inversion.methods.default.soil_check import decays_like_soil, soil_suspected
+from emilab.inversion.minima import best_of_minima
 from emilab.inversion.problem import Problem
 from emilab.simulation.noise import PositioningError
 
@@ -73,15 +73,15 @@ class _Found:
 
     @cached_property
     def fit(self) -> Fit:
-        search, trial, spread = self.search, self.trial, None
+        search, trial = self.search, self.trial
         found = search.grouping.choose(trial if self.objects is None else search.fullest(trial))
         if self.objects in (None, found.objects):
             trial = found.trial
             if found.objects < trial.size:
                 return merged_fit(search.problem, found, self.label)
         if search.rugged:
-            trial, spread = rivals(search, trial)
-        return finish(search.problem, trial, self.label, spread)
+            return best_of_minima(search.problem, trial, self.label, search.random)
+        return finish(search.problem, trial, self.label)
 
     def beats(self, other: "_Found") -> bool:
         """Whether this trial is clearly the better supported. Only a closer fit may leave no object."""
