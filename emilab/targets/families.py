@@ -58,7 +58,7 @@ class Round(NamedTuple):
         radius, shoulder = self.diameter / 2, self.length - self.ogive
         drop = 0.8 * radius
         arc = (self.ogive**2 + drop**2) / (2 * drop)
-        along = np.linspace(0, self.ogive, 8)
+        along = self._steps()
         nose = np.column_stack([radius - arc + np.sqrt(arc**2 - along**2), shoulder + along])
         side = np.vstack([[(self.taper * radius, 0), (radius, self.tail)][: 2 if self.tail else 1], nose])
         outside = np.vstack([(0, 0), side, (0, self.length)])
@@ -76,7 +76,8 @@ class Round(NamedTuple):
         fitted: Parts = []
         if self.fuze:
             # The fuze takes the ogive's last three steps, or on a large round its last two.
-            seat = self.length - self.ogive * (3 if self.diameter < 70 else 2) / 7
+            # Its seat is at one of the outline's own heights, so that the cut leaves no sliver.
+            seat = self._steps()[-4 if self.diameter < 70 else -3] + (self.length - self.ogive)
             fitted.append((between(casing, seat, self.length), self._metal(self.fuze)))
             casing = between(casing, 0, seat)
         if self.band:
@@ -86,6 +87,10 @@ class Round(NamedTuple):
             outer, length = 0.8 * self.taper * radius, 1.2 * self.diameter
             fitted.append((_box(0.6 * outer, outer, -length, length), self._metal(self.boom)))
         return [(casing, self._metal(self.casing or "steel")), *fitted]
+
+    def _steps(self) -> Floats:
+        """The heights above the shoulder at which the ogive has its corners."""
+        return np.linspace(0, self.ogive, 8)
 
     def _metal(self, name: str) -> Material:
         if name == "steel":

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 import emilab as em
-from emilab.targets.debris import SHARES
+from emilab.targets.debris import SHARES, round_pieces, scaled
 from emilab.targets.eddy import store
 from studies.validation.munition_bands import inside
 
@@ -71,3 +71,13 @@ def test_debris_has_every_kind_and_needs_no_new_solution():
     assert em.debris(3, kind="split body", position=(0, 1, -1)).position.tolist() == [0, 1, -1]
     with pytest.raises(em.InputError, match="Did you mean 'fuze'"):
         em.debris(0, kind="fuse")
+
+
+def test_every_body_can_be_scaled_and_keeps_its_solution():
+    """An outline with a sliver would cross itself at some sizes."""
+    names = [*em.FAMILIES, *(name for names in em.FAMILIES.values() for name in names)]
+    for body in [*map(em.catalogue_item, names), *(body for _, body in round_pieces())]:
+        assert min(shapely.minimum_clearance(shapely.Polygon(each)) for each in body.outlines) > 1e-6, (
+            body.name
+        )
+        assert scaled(body, 1.0371, 0.93).section == body.section
