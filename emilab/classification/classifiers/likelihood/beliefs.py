@@ -25,12 +25,13 @@ class Beliefs:
     def __init__(self, library: Library, tolerated: Callable[[Spread], Spread], scrap: bool) -> None:
         self._sampling, count = library.sampling, len(library)
         curves: list[Values] = []
-        mixtures, firsts = [], []
+        mixtures, firsts, doubt = [], [], 0.0
         for entry, origin in zip(library.principal, library.origins.values(), strict=True):
             # An entry of unstated origin is trusted no more than a simulated one.
             origin = origin if origin in priors.SAME_MARK else "simulated"
             marks, own = priors.other_marks(self._sampling, entry), priors.OWN_SHARE[origin]
             firsts.append(len(curves))
+            doubt += priors.OTHER_TYPE_SHARE[origin] / count
             curves += [entry, *marks]
             mixtures.append(
                 _about(priors.SAME_MARK[origin], tolerated, own if len(marks) else 1, priors.TAILS)
@@ -39,6 +40,8 @@ class Beliefs:
                 _about(priors.SAME_MARK["simulated"], tolerated, (1 - own) / len(marks)) for _ in marks
             ]
         self._entries, self._firsts = Hypotheses(self._sampling, np.array(curves), mixtures), firsts
+        others = priors.other_types(self._sampling, library.principal)
+        self._other_types = None if others is None else (others, doubt)
         self._large = priors.large_bodies(self._sampling)
         loosely = [(weight / count, spread) for weight, spread in priors.LOOSELY_ALIKE]
         self._clutter = [Hypotheses(self._sampling, library.principal, [loosely] * count)]
@@ -67,18 +70,25 @@ class Beliefs:
     def ratio(self, found: Measurement) -> tuple[float, int]:
         """An object's ln Λ, and the index of the entry that it is most like."""
         entries = np.logaddexp.reduceat(self._entries.evidence(found), self._firsts)
-        munition = self._with_dug(True, found, _log_sum(entries) - np.log(len(entries)))
+        munition = _mixed(_log_sum(entries) - np.log(len(entries)), self._other_types, found)
         clutter = _log_sum(np.concatenate([kind.evidence(found) for kind in self._clutter]))
-        clutter, large = self._with_dug(False, found, clutter), self._large.evidence(found)
+        munition, clutter = (
+            _mixed(munition, self._dug.get(True), found),
+            _mixed(clutter, self._dug.get(False), found),
+        )
+        large = self._large.evidence(found)
         munition = np.logaddexp(munition, _log_sum(large))
         clutter = np.logaddexp(clutter, _log_sum(large - np.log(priors.LARGE_ODDS)))
-        return float(munition - clutter), int(entries.argmax())
+        learnt = max((share for _, share in self._dug.values()), default=0)
+        return float(munition - clutter) * (1 - learnt * (1 - priors.TEMPERING)), int(entries.argmax())
 
-    def _with_dug(self, is_munition: bool, found: Measurement, before: float) -> float:
-        if is_munition not in self._dug:
-            return before
-        dug, share = self._dug[is_munition]
-        return np.logaddexp(before + np.log1p(-share), _log_sum(dug.evidence(found)) + np.log(share))
+
+def _mixed(before: float, further: tuple[Hypotheses, float] | None, found: Measurement) -> float:
+    """A log likelihood, once a share of its prior has gone to `further` hypotheses."""
+    if further is None:
+        return before
+    hypotheses, share = further
+    return np.logaddexp(before + np.log1p(-share), _log_sum(hypotheses.evidence(found)) + np.log(share))
 
 
 def _about(

@@ -7,7 +7,7 @@ import numpy as np
 from emilab.base.arrays import Floats, Values
 from emilab.classification.classifiers.likelihood.hypotheses import Hypotheses, Mixture, Spread
 from emilab.sensors.sampling import Sampling
-from emilab.targets.catalogue import FAMILIES, catalogue_item
+from emilab.targets.catalogue import FAMILIES, MUNITIONS, catalogue_item
 from emilab.targets.debris import scaled
 from emilab.targets.revolution import Revolved
 from emilab.targets.scrap import Fragment, scrap
@@ -22,6 +22,10 @@ SAME_MARK = {
 OTHER_MARK = Spread(0.04, 0.33, 0.15, 0.29, 0.17, 0.19, 0.19, 0.035)
 #: The tails: a mark twice as unusual, and a munition that is seen poorly, as beside an unresolved neighbour.
 TAILS = [(0.08, OTHER_MARK.times(2)._replace(asymmetry=0.06)), (0.02, OTHER_MARK._replace(asymmetry=0.3))]
+#: A mark unlike any of its family may be like one of another, at another size. This is the chance of that,
+#: and the `_distances` from an entry, a factor of about four, within which other families count.
+OTHER_TYPE_SHARE, _NEIGHBOURING = {"measured": 0.08, "simulated": 0.25}, 0.6
+_OTHER_TYPE = OTHER_MARK._replace(size=0.2)
 #: The weight of an entry itself, against its family's variants. A measured one was chosen for the site.
 OWN_SHARE = {"measured": 0.8, "simulated": 0.45}
 #: Of each family the classifier knows this many variants. The others are kept for testing it.
@@ -44,6 +48,9 @@ NEAR_A_DUG: dict[bool, Mixture] = {
 }
 #: The beliefs above count for as much as this many dug objects of each class.
 WORTH_IN_DIGS = 30
+#: A few dug objects make a spiky density, which overstates what it shows. A ratio that rests on them alone
+#: is raised to this power.
+TEMPERING = 0.5
 
 #: Large, symmetric bodies of thick metal, as catalogue items with factors on their size. The long ones stand
 #: for shells and bombs, and the round ones for cannonballs and mines.
@@ -65,6 +72,16 @@ def other_marks(sampling: Sampling, entry: Values) -> Values:
     distances = _distances(families[:, 0], entry)
     nearest = families[distances.argmin()]
     return nearest[1:] if distances.min() <= _distances(nearest, nearest[0]).max() else nearest[:0]
+
+
+def other_types(sampling: Sampling, entries: Values) -> Hypotheses | None:
+    """The known bodies of every munition's family that has about the size of an entry, if there is one."""
+    families = _families(sampling)[np.isin(list(FAMILIES), MUNITIONS)]
+    near = families[_distances(families[:, :1], entries).min(axis=1) < _NEIGHBOURING]
+    bodies = near.reshape(-1, *entries.shape[1:])
+    return (
+        Hypotheses(sampling, bodies, [[(1 / len(bodies), _OTHER_TYPE)]] * len(bodies)) if len(near) else None
+    )
 
 
 @lru_cache(maxsize=8)
