@@ -76,7 +76,7 @@ def find_gain(
     starts = [
         item
         for sign in (1, -1)
-        for item in invert(apply_gain(scaled, sign), 1, seed=seed, region=region).objects
+        for item in invert(apply_gain(scaled, sign), 1, seed=seed, region=region, screen=False).objects
     ]
     frames = [(item.position, item.axes[:, order]) for item in starts for order in permutations(range(3))]
     trials = [

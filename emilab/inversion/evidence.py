@@ -44,13 +44,32 @@ class Evidence:
         deviance = (np.minimum(ratio, 1) + np.log(np.maximum(ratio, 1))) @ freedom
         return float(deviance[0] - deviance[1])
 
+    def expected(self, objects: int) -> float:
+        """The χ² that noise alone leaves beside so many objects."""
+        return float(self.freedom(objects).sum())
+
+    def deviance(self, energy: Floats) -> float:
+        """-2 ln of a residual's likelihood, if each column's noise has the most likely variance of 1 or more."""
+        return self.gain(energy, 0 * energy, 0)
+
+    def smooth_deviance(self, energy: Floats, allowance: float) -> float:
+        """The same if the noise is as stated, and an error of the model may cause the `allowance` of the χ².
+
+        Such an error is smooth, so it lies in few patterns: about as many as one more object would add. Its
+        variance there is the most likely that the allowance permits.
+        """
+        noise, patterns = float(self.rows.sum()), self.price
+        excess = float(energy.sum()) - noise
+        ratio = max(1, min(excess / patterns, 1 + allowance / patterns))
+        return noise + excess / ratio + patterns * np.log(ratio)
+
     def pays(self, fewer: Trial, more: Trial) -> bool:
         """Whether `more` explains enough beyond `fewer` to justify its extra object."""
         return self.gain(fewer.energy, more.energy, more.size) > self.price
 
     def merit(self, trial: Trial) -> float:
         """A score for choosing among trials of any size; lower is better."""
-        return self.gain(trial.energy, 0 * trial.energy, 0) + self.price * trial.size
+        return self.deviance(trial.energy) + self.price * trial.size
 
 
 def price(columns: int) -> float:

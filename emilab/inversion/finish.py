@@ -107,14 +107,23 @@ def describe(
     problem: Problem,
     trial: Trial,
     linear: Linear,
-    covariance: Floats,
+    covariance: Floats | None,
     method: str,
     spread: Floats | None = None,
+    lengths: Floats | None = None,
 ) -> Fit:
-    """The `Fit` of a trial with axes, strongest object first."""
+    """The `Fit` of a trial with axes, strongest object first.
+
+    `covariance` is that of the poses, unless `linear` and `spread` hold its effect already. `lengths`
+    (objects, 2) are those along each first axis, with their standard deviations.
+    """
     assert trial.axes is not None
-    whitened, slopes = problem.whitened, linear.slopes(problem)
-    variance = linear.variance + np.einsum("gip,gip->gi", slopes @ covariance, slopes)
+    whitened, variance = problem.whitened, linear.variance
+    spreads = np.zeros((trial.size, 3, 3)) + (0 if spread is None else spread)
+    if covariance is not None:
+        slopes = linear.slopes(problem)
+        variance = variance + np.einsum("gip,gip->gi", slopes @ covariance, slopes)
+        spreads += [covariance[6 * k : 6 * k + 3, 6 * k : 6 * k + 3] for k in range(trial.size)]
     principal = whitened.gate_values(linear.values.T).reshape(trial.size, 3, -1)
     sigma = whitened.gate_values(np.sqrt(np.maximum(variance.T, 0))).reshape(principal.shape)
     sigma = abs(sigma) / np.sqrt(2) if whitened.is_complex else sigma
@@ -122,12 +131,11 @@ def describe(
     objects = []
     for k in np.argsort(-abs(principal).sum(axis=(1, 2)), kind="stable"):
         order = np.argsort(-abs(principal[k]).sum(axis=1), kind="stable")
-        own = covariance[6 * k : 6 * k + 3, 6 * k : 6 * k + 3] + (0 if spread is None else spread[k])
-        objects.append(
-            FittedObject(
-                trial.positions[k], own, _tidy(trial.axes[k][:, order]), principal[k, order], sigma[k, order]
-            )
-        )
+        extent = {}
+        if lengths is not None and np.isfinite(lengths[k, 0]):
+            extent = {"length": lengths[k, 0], "length_sigma": lengths[k, 1], "long_axis": int(order.argmin())}
+        axes = _tidy(trial.axes[k][:, order])
+        objects.append(FittedObject(trial.positions[k], spreads[k], axes, principal[k, order], sigma[k, order], **extent))
     return _fit(problem, objects, linear.amounts, method, _notes(problem, objects, sigma))
 
 

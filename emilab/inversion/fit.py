@@ -22,11 +22,13 @@ if TYPE_CHECKING:
 
 
 class FittedObject(Model, kind="fitted_object"):
-    """One dipole of a fit.
+    """One object of a fit.
 
     `position` (3,) is in metres, with `position_covariance` (3, 3) in m². `axes` holds the principal
     directions as columns. `principal` (3, gates) lists the strongest first; `principal_sigma` is its
-    standard deviation, for complex values that of either part.
+    standard deviation, for complex values that of either part. They are those in a uniform field.
+    `length` and `length_sigma` are in metres, along the column `long_axis` of `axes`; NaN where the data do
+    not show a length.
     """
 
     def __init__(
@@ -36,7 +38,12 @@ class FittedObject(Model, kind="fitted_object"):
         axes: ArrayLike,
         principal: ArrayLike,
         principal_sigma: ArrayLike,
+        length: float | None = None,
+        length_sigma: float | None = None,
+        long_axis: int = 0,
     ) -> None:
+        self.length, self.length_sigma = _or_nan("length", length), _or_nan("length_sigma", length_sigma)
+        self.long_axis = checks.count("long_axis", long_axis, 0, 2)
         self.position = checks.floats("position", position, (3,))
         self.position_covariance = checks.floats("position_covariance", position_covariance, (3, 3))
         self.axes = checks.floats("axes", axes, (3, 3))
@@ -48,6 +55,11 @@ class FittedObject(Model, kind="fitted_object"):
                 "principal and principal_sigma must both have shape (3, gates), "
                 f"not {shape} and {self.principal_sigma.shape}"
             )
+
+    def arguments(self) -> dict[str, Any]:
+        # NaN is unequal to itself, so an unknown length is an argument that was not given.
+        unknown = [name for name in ("length", "length_sigma") if np.isnan(getattr(self, name))]
+        return super().arguments() | dict.fromkeys(unknown)
 
     @property
     def position_sigma(self) -> Floats:
@@ -62,6 +74,10 @@ class FittedObject(Model, kind="fitted_object"):
     def __repr__(self) -> str:
         x, y, z = self.position
         return f"FittedObject(at ({x:.3f}, {y:.3f}, {z:.3f}) ± {np.linalg.norm(self.position_sigma):.2g} m)"
+
+
+def _or_nan(name: str, value: float | None) -> float:
+    return np.nan if value is None or value != value else checks.non_negative(name, value)
 
 
 class Fit(Stored, kind="fit"):
@@ -142,6 +158,8 @@ class Fit(Stored, kind="fit"):
             **dict(zip(("x", "y", "depth"), (self.positions * (1, 1, -1) + 0.0).T, strict=True)),
             **dict(zip(("x_sigma", "y_sigma", "depth_sigma"), sigmas.T, strict=True)),
             **{f"polarizability_{axis + 1}": sizes[:, axis] for axis in range(3)},
+            "length": np.array([item.length for item in self.objects]),
+            "length_sigma": np.array([item.length_sigma for item in self.objects]),
         }
 
     def to_pandas(self) -> "pd.DataFrame":

@@ -3,13 +3,14 @@
 import numpy as np
 
 from emilab.base.arrays import Floats
-from emilab.inversion.problem import Problem, Trial
 from emilab.kernels.dipoles import COLUMNS, ROWS, square
 from emilab.soundings.sites import Sites
 
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1)[:, None]
 #: (3, 6, 6): how each tensor element changes the six, per radian of a turn about x, y and z.
 _TURNS = (_CROSS @ square(np.eye(6)) - square(np.eye(6)) @ _CROSS)[..., ROWS, COLUMNS]
+#: The sizes of pose error that are tried, in radians and in distances to the objects. More is not believed.
+_SIZES = np.geomspace(1e-4, 0.1, 10)
 
 
 def pose_slopes(design: Floats, unknowns: Floats, positions: Floats, sites: Sites) -> tuple[Floats, Floats]:
@@ -18,25 +19,31 @@ def pose_slopes(design: Floats, unknowns: Floats, positions: Floats, sites: Site
     tensors = unknowns.reshape(len(unknowns), -1, 6)
     moves = (tensors.transpose(1, 0, 2)[:, None] @ design[:, 1:]).transpose(2, 3, 0, 1)
     turns = (tensors.transpose(1, 0, 2)[:, None] @ _TURNS @ design[:, :1]).sum(axis=0).transpose(1, 2, 0)
-    arms = np.repeat(positions - sites.positions[:, None], design.shape[-1] // len(sites), axis=0)
-    # A site that is moved or turned sees the objects moved and turned the other way.
-    return moves, -np.concatenate([moves.sum(axis=2), turns + np.cross(arms, moves).sum(axis=2)], axis=2)
+    return moves, _by_site(moves, turns, positions, sites)
 
 
-def poses_explain(problem: Problem, trial: Trial) -> bool:
-    """Whether small errors of the recorded poses would account for nearly all of a trial's excess misfit.
+def pose_evidence(slopes: Floats, residual: Floats, positions: Floats, sites: Sites, distance: float) -> tuple[Floats, float]:
+    """Each column's residual energy that errors of the recorded poses would explain, and their Occam term.
 
-    With few channels they would account for anything, so the answer is then no.
+    `slopes` (objects, 6, columns, rows) are the whitened data's by each object's pose. Each site has its own
+    small shift and turn, Gaussian with the size that has the most evidence. With its slopes J, the sum over
+    sites of rᵀJ (1 + JᵀJ)⁻¹ Jᵀr - ln det(1 + JᵀJ) is twice the log of that evidence.
     """
-    sites, objective = problem.sounding.sites, problem.compressed
-    if len(sites) == 1 or problem.sounding.array.channels < 9 or not trial.size:
-        return False
-    design = problem.geometry.tensor_columns(trial.positions, slopes=True)
-    weights = objective.blocks.column_weights
-    poses = pose_slopes(design, trial.unknowns, trial.positions, sites)[1] * weights[..., None]
-    # Errors beyond about a tenth of the distance to the objects, or of a radian, are not believed.
-    poses *= 0.1 * np.repeat([problem.region.distance(trial.positions).min(), 1], 3)
-    both = np.concatenate([poses, trial.residual[..., None]], axis=2).reshape(len(poses), len(sites), -1, 7)
-    gram = (both.mT @ both).sum(axis=0)
-    shifts = np.linalg.solve(gram[:, :6, :6] + np.eye(6) * (1 + 1e-3 * gram[:, 6:, 6:]), gram[:, :6, 6:])
-    return bool(np.sum(shifts * gram[:, :6, 6:]) > 0.93 * (trial.cost - objective.total))
+    moves, turns = slopes[:, :3].transpose(2, 3, 0, 1), slopes[:, 3:].sum(axis=0).transpose(1, 2, 0)
+    by_site = _by_site(moves, turns, positions, sites) * np.repeat([distance, 1], 3)
+    by_site = by_site.reshape(len(residual), len(sites), -1, 6)
+    grams, pulls = by_site.mT @ by_site, by_site.mT @ residual.reshape(*by_site.shape[:3], 1)
+    values, vectors = np.linalg.eigh(grams.sum(axis=0))
+    values, pull = values.clip(0), (vectors.mT @ pulls.sum(axis=0))[..., 0]
+    shrunk = 1 / (values + _SIZES[:, None, None] ** -2.0)
+    occam = np.log1p(values * _SIZES[:, None, None] ** 2).sum(axis=(1, 2))
+    best = np.argmax(np.sum(pull**2 * shrunk, axis=(1, 2)) - occam)
+    errors = vectors @ (pull * shrunk[best])[..., None]
+    explained = (errors.mT @ (2 * pulls - grams @ errors)).sum(axis=(1, 2, 3))
+    return explained, float(occam[best] + np.square(errors).sum() / _SIZES[best] ** 2)
+
+
+def _by_site(moves: Floats, turns: Floats, positions: Floats, sites: Sites) -> Floats:
+    """A site that is moved or turned sees the objects moved and turned the other way."""
+    arms = np.repeat(positions - sites.positions[:, None], moves.shape[1] // len(sites), axis=0)
+    return -np.concatenate([moves.sum(axis=2), turns + np.cross(arms, moves).sum(axis=2)], axis=2)

@@ -17,6 +17,8 @@ from emilab.simulation.soil import soil_coupling
 from emilab.soundings.geometry import place
 from emilab.soundings.sounding import Sounding
 
+NO_PRIOR = np.empty((0, 0))
+
 
 class Trial(NamedTuple):
     """Dipoles at trial positions, with the polarizabilities that fit best there."""
@@ -34,6 +36,8 @@ class Trial(NamedTuple):
     hessian: Floats
     #: χ² over all columns.
     cost: float
+    #: With a prior on the unknowns: ln of how much the data narrow each, (columns, unknowns).
+    narrowing: Floats = NO_PRIOR
 
     @property
     def size(self) -> int:
@@ -56,26 +60,13 @@ class Problem:
         #: (patterns, rows): what else the data may hold, in any amount at each gate.
         self.nuisance = np.empty((0, len(self.geometry.receivers)))
         self.has_soil = False
-        self._bare: Problem | None = None
 
-    @property
-    def bare(self) -> "Problem":
-        """The problem with no nuisance but the soil."""
-        return self._bare or self
-
-    def with_nuisance(self, patterns: Floats) -> "Problem":
-        """The same problem, with more `patterns` (n, rows) free."""
+    def with_soil(self) -> "Problem":
+        """The same problem, with the response of a uniform ground free."""
         wider = copy(self)
         for name in ("compressed", "coarse", "positive"):
             vars(wider).pop(name, None)
-        wider._bare = self.bare
-        wider.nuisance = np.vstack([self.nuisance, patterns])
-        return wider
-
-    def with_soil(self) -> "Problem":
-        """The same problem, with the response of a uniform ground free. It is the first pattern."""
-        wider = self.with_nuisance(soil_coupling(self.sounding.array, self.sounding.sites).reshape(1, -1))
-        wider.has_soil, wider._bare = True, None
+        wider.nuisance, wider.has_soil = soil_coupling(self.sounding.array, self.sounding.sites).reshape(1, -1), True
         return wider
 
     @cached_property
@@ -132,9 +123,13 @@ class Objective:
             design = self.geometry.tensor_columns(positions, slopes=slopes)
         else:
             design = self.geometry.principal_columns(positions, axes, slopes=slopes)
-        fitted = project(design, self.nuisance, *self.blocks, self.nonnegative)
+        return self.projected(positions, axes, design, NO_PRIOR)
+
+    def projected(self, positions: Floats, axes: Floats | None, design: Floats, precisions: Floats) -> Trial:
+        """The trial of a `design` and a prior, as `kernels.projection.project` takes them."""
+        *fitted, narrowing = project(design, self.nuisance, *self.blocks, self.nonnegative, precisions)
         cost = float(fitted[2].sum())
-        return Trial(positions, axes, *fitted, cost if cost >= 0 else np.inf)  # NaN means a wire was hit
+        return Trial(positions, axes, *fitted, cost if cost >= 0 else np.inf, narrowing)  # NaN: a wire was hit
 
     def descend(
         self,
@@ -150,7 +145,13 @@ class Objective:
         It stops when a step promises less than `tolerance` of the χ² that noise does not explain,
         plus a small fraction of one unit, or when `hopeless(trial, promise)` says so.
         """
-        trial = self.at(np.clip(positions, self.low, self.high), axes)
+        start = self.at(positions.clip(self.low, self.high), axes)
+        return self.descend_from(start, tolerance=tolerance, steps=steps, hopeless=hopeless)
+
+    def descend_from(
+        self, trial: Trial, *, tolerance: float, steps: int, hopeless: Callable[[Trial, float], bool] | None = None
+    ) -> Trial:
+        """As `descend`, from a trial that has its slopes."""
         damping = 1e-5
         for _ in range(steps if trial.size and trial.cost < np.inf else 0):
             reach = 0.5 * self.region.distance(trial.positions)

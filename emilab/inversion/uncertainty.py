@@ -22,26 +22,25 @@ def pose_covariance(objective: Objective, trial: Trial) -> Floats:
     return root @ root.T
 
 
-def from_poses(problem: Problem, trial: Trial) -> Floats:
+def from_poses(problem: Problem, trial: Trial, slopes: Floats | None = None) -> Floats:
     """The position covariances (objects, 3, 3) that wrong poses cause, if the misfit suggests any.
 
     Such errors are not independent from row to row. Each site has a shift of about the size that
     would leave the misfit seen, and an object inherits the mean shift of the sites that see it.
+    `slopes` (objects, 3, columns, rows) are the whitened data's by the positions; by default, of dipoles.
     """
-    bare, sites = problem.bare.compressed, len(problem.sounding.sites)
-    if sites == 1:
+    objective, sites = problem.compressed, len(problem.sounding.sites)
+    if sites == 1 or excess_variance(objective, trial) == 1:
         return np.zeros((trial.size, 3, 3))
-    plain = trial if bare is problem.compressed else bare.at(trial.positions, trial.axes)
-    if excess_variance(bare, plain) == 1:
-        return np.zeros((trial.size, 3, 3))
-    assert plain.axes is not None
-    design = problem.geometry.principal_columns(plain.positions, plain.axes, slopes=True)
-    weights = bare.blocks.column_weights
-    slopes = plain.unknowns.reshape(-1, trial.size, 3).transpose(1, 0, 2)[:, None] @ design[:, 1:4] * weights
+    if slopes is None:
+        assert trial.axes is not None
+        design = problem.geometry.principal_columns(trial.positions, trial.axes, slopes=True)
+        values = trial.unknowns.reshape(-1, trial.size, 3).transpose(1, 0, 2)
+        slopes = values[:, None] @ design[:, 1:4] * objective.blocks.column_weights
     stakes = np.square(slopes).sum(axis=(1, 2)).reshape(trial.size, sites, -1).sum(axis=2)
     # Too small a sigma raises every column alike, while wrong poses raise the loud ones.
-    variances = plain.energy / bare.rows
-    excess = (variances - max(1, variances.min() * (len(variances) > 1))).clip(0) @ bare.rows
+    variances = trial.energy / objective.rows
+    excess = (variances - max(1, variances.min() * (len(variances) > 1))).clip(0) @ objective.rows
     shares = np.square(stakes).sum(axis=1) / np.square(stakes.sum(axis=1))
     shift = excess / (stakes.sum() * max(1 - shares.mean(), 0.2))
     # Only about a third of a shift's effect is left in the residual: the tensors absorb the rest.

@@ -131,15 +131,38 @@ class Whitened:
     @cached_property
     def compressed(self) -> Blocks:
         """One block a band, with the singular vectors that stand above the noise."""
-        least = max(1, 3 // len(self.bands))
-        return _stack([self._block(band, *self._vectors(band, least)) for band in self.bands])
+        return _stack([self._block(band, *own) for band, own in zip(self.bands, self._signal, strict=True)])
+
+    @cached_property
+    def mixtures(self) -> Floats:
+        """The orthonormal mixtures of `scaled` that the compressed columns are, (compressed, columns)."""
+        rows = []
+        for band, (vectors, _) in zip(self.bands, self._signal, strict=True):
+            rows.append(np.zeros((len(vectors), len(self.scales))))
+            rows[-1][:, band.columns] = vectors
+        return np.concatenate(rows)
+
+    @cached_property
+    def total(self) -> Floats:
+        """The weights on the compressed columns that sum a polarizability's positive part over all gates."""
+        return self.mixtures @ self._signs
+
+    @property
+    def _signs(self) -> Floats:
+        """Of a complex polarizability only the imaginary part has a fixed sign."""
+        signs = np.ones(len(self.scales))
+        if self.is_complex:
+            signs[0::2], signs[1::2] = 0, -1
+        return signs * (self.scales > 0)
+
+    @cached_property
+    def _signal(self) -> list[tuple[Floats, Floats]]:
+        return [self._vectors(band, max(1, 3 // len(self.bands))) for band in self.bands]
 
     def binned(self, count: int = 12) -> Blocks:
         """About `count` blocks, each the sum of neighbouring gates, which keeps a decay positive."""
         step = -(-len(self.scales) // count)
-        # Of a complex polarizability only the imaginary part has a fixed sign.
-        signs = np.resize([0.0, -1.0] if self.is_complex else [1.0], len(self.scales)) * (self.scales > 0)
-        blocks = []
+        signs, blocks = self._signs, []
         for columns, weights in self.bands:
             for first in range(columns.start, columns.stop, step):
                 part = slice(first, min(first + step, columns.stop))

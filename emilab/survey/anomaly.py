@@ -1,34 +1,29 @@
 """Inverting one anomaly of a survey."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from emilab.base.arrays import Floats, Ints
+from emilab.inversion.evidence import price
+from emilab.inversion.finish import finish
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
+from emilab.inversion.minima import Errors, best_of_minima
+from emilab.inversion.problem import Problem, Trial
+from emilab.inversion.scanner import Scanner
 from emilab.soundings.sounding import Sounding
 from emilab.soundings.track import stretches
-from emilab.survey.position_spread import (
-    across_lone_track,
-    error_scale,
-    mirror_spread,
-    model_spread,
-    peak_spread,
-    position_spread,
-)
+from emilab.survey.shared_errors import error_scale, systematic_misfit
 
 #: What errors of position, tilt and the dipole model add to a datum's sigma, as a share of the signal.
 RELATIVE_ERROR = 0.05
-#: The fall in χ², after `error_scale`, that each unknown of one more object must bring.
-EVIDENCE = 2.2
-#: Below this `error_scale` a residual is noise.
-WHITE = 1.5
-#: A spare dipole always absorbs some of the model's error. So unless one more object turns
-#: a clear misfit into noise, it must also cut χ² to this share.
-SHARE_LEFT = 0.6
-#: Under a lone track a second object absorbs errors in many ways, among which the last digit of a position
-#: decides. There it must always cut χ² to this share.
-SHARE_LEFT_ON_A_LONE_TRACK = 0.25
+#: The ways in which a dipole can take up an error of the model: a position and six tensor elements.
+_FREEDOM = 9
+#: One more object starts from this many peaks of the scan.
+_PEAKS = 3
 #: The greatest depth searched, m.
 MAX_DEPTH = 2.0
 
@@ -56,42 +51,66 @@ def fit_anomaly(
 ) -> Fit:
     """The fewest objects, within `reach` metres of `center` (2,), that the data call for.
 
-    `width` is that of an anomaly. Position covariances allow for correlated errors and other minima.
+    `width` is that of an anomaly. Uncertainties allow for correlated errors and other minima.
     """
     region = search_box(center, reach)
-    parts = 2 if np.iscomplexobj(sounding.data) else 1
-    count, unknowns = parts * np.isfinite(sounding.data).sum(), 6 + 3 * parts * sounding.data.shape[-1]
-    across = across_lone_track(sounding, width)
-    costs: list[float] = []
-    for objects in range(1, max_objects + 1):
-        trial = invert(sounding, objects, seed=seed, region=region)
-        trial_scale = error_scale(sounding, trial.predicted, width / 2)
-        # A trial's own prediction may draw on spare dipoles, which would make its count look better.
-        predicted = Fit(sounding, trial.objects).predicted
-        cost = float(np.nansum(np.abs((sounding.data - predicted) / sounding.sigma) ** 2))
-        cured = trial_scale < WHITE and min(costs, default=0) > 1.25 * count
-        share = SHARE_LEFT_ON_A_LONE_TRACK if across is not None else 1 if cured else SHARE_LEFT
-        penalty = EVIDENCE * unknowns * trial_scale
-        if all(
-            cost < min(before - penalty * (objects - fewer), before * share ** (objects - fewer))
-            for fewer, before in enumerate(costs, 1)
-        ):
-            fit, scale = trial, trial_scale
-        costs.append(cost)
-        if trial_scale < WHITE or objects >= len(fit.objects) + 2 or count < 2 * (objects + 1) * unknowns:
-            break
 
-    random = np.random.default_rng(seed)
-    widened = []
-    for index, found in enumerate(fit.objects):
-        spread = position_spread(sounding, fit.predicted, fit.positions, index, scale, width, random)
-        if len(fit.objects) > 1:  # that profile holds the others still, and the fit's own covariance does not
-            spread += scale * found.position_covariance
-        if scale >= WHITE:
-            spread += model_spread(sounding, fit.predicted, width) ** 2 * np.eye(3)
-        if across is not None:
-            spread += mirror_spread(sounding, found.position, across, width)
-            if scale >= WHITE and len(fit.objects) == 1:
-                spread += peak_spread(found.position, center, across)
-        widened.append(found.replace(position_covariance=spread))
-    return fit.replace(objects=widened)
+    def default(sounding: Sounding) -> Fit:
+        problem = Problem(sounding, region)
+        found = _counted(problem, width, max_objects)
+        return best_of_minima(problem, found.trial, "default", np.random.default_rng(seed), found.errors)
+
+    return invert(sounding, method=default, seed=seed, region=region)
+
+
+class _Candidate(NamedTuple):
+    """Some dipoles and their misfit. A dipole is taken to absorb as much of the model's error as it leaves."""
+
+    trial: Trial
+    #: χ², its `error_scale` and its `systematic_misfit`.
+    cost: float
+    shared: float
+    systematic: float
+
+    @property
+    def errors(self) -> Errors:
+        """What the misfit says of the errors."""
+        import os
+        return Errors(self.shared, self.systematic / float(os.environ.get("F",3)))
+
+    def beats(self, fewer: "_Candidate") -> bool:
+        """Whether each further dipole explains more than it could take from noise and the model's error."""
+        each = price(len(self.trial.energy)) * self.shared + self.systematic
+        return fewer.cost - self.cost > each * (self.trial.size - fewer.trial.size)
+
+
+def _counted(problem: Problem, width: float, max_objects: int) -> _Candidate:
+    """Add dipoles until two in a row have not paid, or no misfit is left that could pay for one."""
+    sounding, objective, scanner = problem.sounding, problem.compressed, Scanner(problem)
+    trial, candidates = objective.empty(), list[_Candidate]()
+    while trial.size < max_objects:
+        grown = (objective.descend(start, tolerance=3e-3, steps=30) for start in _starts(scanner, trial))
+        trial = min(grown, key=lambda own: own.cost)
+        predicted = finish(problem, trial, "").predicted
+        cost = float(np.nansum(np.abs((sounding.data - predicted) / sounding.sigma) ** 2))
+        shared, systematic = error_scale(sounding, predicted, width / 2), systematic_misfit(sounding, predicted)
+        candidate = _Candidate(trial, cost, shared, systematic)
+        import os
+        if os.environ.get("V"): print(sounding.sites.positions.mean(0)[:2].round(1)%100, trial.size, np.round(candidate[1:],1), (trial.positions%100).round(2).tolist())
+        if all(map(candidate.beats, candidates)):
+            best = candidate
+        candidates.append(candidate)
+        if not systematic or trial.size >= best.trial.size + 2:
+            break
+    return best
+
+
+def _starts(scanner: Scanner, trial: Trial) -> Iterator[Floats]:
+    """Positions for one more dipole: the scan's peaks, and each dipole split along and across the track."""
+    problem, positions = scanner.problem, trial.positions
+    for peak in scanner.peaks(scanner.gains(trial), _PEAKS):
+        yield np.vstack([positions, peak])
+    for index, distance in enumerate(problem.region.distance(positions)):
+        others = np.delete(positions, index, axis=0)
+        for offset in distance / 4 * problem.sounding.sites.matrices[0].T[:2]:
+            yield np.vstack([others, positions[index] - offset, positions[index] + offset])

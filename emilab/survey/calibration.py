@@ -11,7 +11,7 @@ from emilab.soundings.footprint import footprint_of
 from emilab.survey.anomaly import search_box
 from emilab.survey.field import Survey
 from emilab.survey.picking import THRESHOLD, pick
-from emilab.survey.position_spread import error_scale
+from emilab.survey.shared_errors import error_scale
 from emilab.survey.targets import anomalies_of
 
 

@@ -5,6 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
+from emilab.base import checks
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError, warn
 from emilab.sensors.array import SensorArray, array_of
@@ -14,6 +15,7 @@ from emilab.soundings.sites import Sites
 from emilab.soundings.sounding import Sounding
 from emilab.soundings.track import Track, follow_track, station_means
 from emilab.storage.atomic import PathLike
+from emilab.survey.despiking import spike_note, spikes_along
 from emilab.survey.levelling import level
 from emilab.survey.recording import Recording, read_recording
 from emilab.tables.coordinates import Coordinates
@@ -54,22 +56,30 @@ class Survey:
 
 
 def read_survey(
-    path: PathLike, array: SensorArray | str, *, gain: float | None = None, **options: Unpack[TableOptions]
+    path: PathLike,
+    array: SensorArray | str,
+    *,
+    gain: float | None = None,
+    screen: bool = True,
+    **options: Unpack[TableOptions],
 ) -> Survey:
     """Read a table of positions and gate values, take headings from the track, and level the data.
 
     `array` is the instrument, or a preset's name. It is taken to be level, at its own height, with its
     origin at the recorded position and +x along the track. The values are divided by the instrument's
-    `gain`, as `find_gain` gives it. The `options` are `encoding`, `decimal`, `columns` and `units`.
+    `gain`, as `find_gain` gives it. With `screen`, spikes become missing data and are named in the notes.
+    The `options` are `encoding`, `decimal`, `columns` and `units`.
     """
     array, gain = array_of(array), None if gain is None else checked_gain(gain)
+    screen = checks.flag("screen", screen)
     recording = read_recording(path, array, **options)
     track = follow_track(recording.points, recording.lines)
     count, used = len(track.points), track.stations >= 0
     width = footprint_of(array).width
     _check_track(path, recording, track, width)
     values = station_means(recording.values, track.stations) / (gain or 1)
-    data, noise = level(values, track.points, track.runs, width)
+    spikes = spikes_along(values, track.points, track.runs, width) if screen else np.zeros(values.shape, bool)
+    data, noise = level(np.where(spikes, np.nan, values), track.points, track.runs, width)
     positions = np.column_stack([track.points, np.full(count, array.height)])
     sounding = Sounding(array, data, noise, Sites.path(positions, track.headings, lines=track.runs))
     lines = np.empty(count, recording.lines.dtype)
@@ -84,6 +94,8 @@ def read_survey(
         notes.append(f"Rows recorded without moving on, averaged with their neighbours: {merged:,}.")
     if stray := (~used).sum():
         notes.append(f"Rows skipped because no track runs through their position: {stray:,}.")
+    if spikes.any():
+        notes.append(spike_note(spikes, values * (gain or 1), lines, track.points, recording.coordinates))
     return Survey(sounding, lines, values - data, recording.coordinates, notes, str(path), options, gain)
 
 

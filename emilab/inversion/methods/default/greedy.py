@@ -1,13 +1,13 @@
 """The default search: add one object at a time, then drop those that do not pay."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from emilab.base.arrays import Floats
 from emilab.inversion.evidence import Evidence, price
-from emilab.inversion.methods.default.grouping import Grouping
-from emilab.inversion.problem import Problem, Trial
+from emilab.inversion.problem import Objective, Problem, Trial
 from emilab.inversion.scanner import PATTERNS, Scanner
 
 _TOLERANCE = 8e-3
@@ -24,17 +24,24 @@ class Search:
         self.scanner = Scanner(problem)
         #: The best trial so far with each number of objects.
         self.best = {0: self.objective.empty()}
-        self.grouping = Grouping(problem, self.evidence, self.best)
         array = problem.sounding.array
         #: With one transmitter or one receiver the misfit has many minima, and more starts are needed.
         self.rugged = min(len(array.transmitters), len(array.receivers)) == 1
 
-    def run(self, least: int, most: int) -> Trial:
-        """The best supported trial with `least` to `most` objects."""
-        # A spare object or two lets the others out of a wrong minimum, and is dropped afterwards.
-        room = max(least, 1, min(most + 2, (int(self.objective.rows.max()) - 4) // 6))
-        rows = self.objective.rows.max()
-        trial = self._shrink(self._grow(self.best[0], least, room), least, most)
+    def room(self, least: int, most: int) -> int:
+        """The most objects to try. A spare one or two let the others out of a wrong minimum."""
+        return max(least, 1, min(most + 2, (int(self.objective.rows.max()) - 4) // 6))
+
+    def run(self, least: int, most: int, stop: Callable[[Trial, Trial], bool]) -> Trial:
+        """The best supported trial with `least` to `most` objects.
+
+        It ends early, with the second trial, once `stop` says that this one's further dipole is no object.
+        """
+        room, rows = self.room(least, most), self.objective.rows.max()
+        trial, stopped = self._grow(self.best[0], least, room, stop)
+        if stopped:
+            return trial
+        trial = self._shrink(trial, least, most)
         for _ in range(_RESTARTS):
             # With few rows, wrong minima abound, and enough dipoles fit anything.
             quiet = self.evidence.at_noise(trial)
@@ -42,16 +49,10 @@ class Search:
             astray = not quiet and trial.cost > 0.2 * self.best[0].cost and rows < 150
             source = self.best[max(self.best)] if astray else trial
             crowded = astray or trial.size * (10 if quiet else 25) > rows
-            if source.size < 2 or not crowded or any(map(self._stalled, self.best)):
+            if source.size < 2 or not crowded:
                 break
-            other = self._shrink(self._grow(self._shaken(source), least, room), least, most)
+            other = self._shrink(self._grow(self._shaken(source), least, room, lambda *_: False)[0], least, most)
             trial = min(trial, other, key=self.evidence.merit)
-        return trial
-
-    def fullest(self, trial: Trial) -> Trial:
-        """`trial`, or the largest one found beyond it whose every further dipole paid."""
-        while (more := self.best.get(trial.size + 1)) is not None and self.evidence.pays(trial, more):
-            trial = more
         return trial
 
     def _shaken(self, trial: Trial) -> Trial:
@@ -63,52 +64,36 @@ class Search:
         jitter = 0.2 * self.problem.region.distance(kept)[:, None] * self.random.standard_normal(kept.shape)
         return self.objective.descend(kept + jitter, tolerance=_TOLERANCE, steps=30)
 
-    def _grow(self, trial: Trial, least: int, room: int) -> Trial:
+    def _grow(self, trial: Trial, least: int, room: int, stop: Callable[[Trial, Trial], bool]) -> tuple[Trial, bool]:
         idle = 0
         while trial.size < room:
             quiet = self.evidence.at_noise(trial) and trial.size >= least
             gains = self.scanner.gains(trial)
             if quiet and gains.max() < 0.7 * price(PATTERNS):
                 break
-            grown = self._add(trial, gains, quiet)
+            grown = self.add(self.objective, trial, gains, tries=1 if quiet else None)
+            self._keep(grown)
+            if stop(trial, grown):
+                return grown, True
             idle = 0 if self.evidence.pays(trial, grown) else idle + 1
             trial = grown
             # Among several unfound objects one step can gain little, most of all with few rows.
             patience = 0 if self.evidence.at_noise(trial) else 2 if self.objective.rows.max() < 150 else 1
-            if trial.size >= least and (
-                idle > patience or self._stalled(trial.size) or self._only_mending(trial)
-            ):
+            if trial.size >= least and idle > patience:
                 break
-        return trial
+        return trial, False
 
-    def _stalled(self, size: int) -> bool:
-        """Whether the last three dipoles only mended wrong poses, or took under half of a small misfit."""
-        if size < 4 or len(self.problem.sounding.sites) == 1:
-            return False
-        if self.grouping.enough(size - 2) < size - 2:
-            return True
-        before, after = (self.best[n].cost - self.evidence.freedom(n).sum() for n in (size - 3, size))
-        return bool(0.5 * before < after < 0.05 * self.best[0].cost)
-
-    def _only_mending(self, trial: Trial) -> bool:
-        """Whether the misfit is small, and four dipoles more than there are objects have been spent on it."""
-        if trial.size < 5 or trial.cost > 0.05 * self.best[0].cost or self.objective.rows.max() < 150:
-            return False
-        return trial.size >= 4 + max(
-            self.grouping.count(self.best[size]) for size in range(trial.size - 3, trial.size + 1)
-        )
-
-    def _add(self, trial: Trial, gains: Floats, quiet: bool) -> Trial:
-        noise = self.evidence.freedom(trial.size + 1).sum()
-        best = None
-        for tried, start in enumerate(self._starts(trial, gains), 1):
-            grown = self.objective.descend(start, tolerance=_TOLERANCE, steps=30)
+    def add(self, objective: Objective, trial: Trial, gains: Floats | None = None, *, tries: int | None) -> Trial:
+        """The best trial of `objective` with one more dipole, from at most `tries` starts."""
+        noise, best = self.evidence.expected(trial.size + 1), None
+        starts = self._starts(trial, self.scanner.gains(trial) if gains is None else gains)
+        for tried, start in enumerate(islice(starts, tries), 1):
+            grown = objective.descend(start, tolerance=_TOLERANCE, steps=30)
             best = grown if best is None or grown.cost < best.cost else best
             halved = best.cost - noise < 0.6 * (trial.cost - noise) and tried >= (4 if self.rugged else 1)
-            if quiet or self.evidence.at_noise(best) or halved:
+            if self.evidence.at_noise(best) or halved:
                 break
         assert best is not None
-        self._keep(best)
         return best
 
     def _starts(self, trial: Trial, gains: Floats) -> Iterator[Floats]:

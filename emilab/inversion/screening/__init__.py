@@ -1,0 +1,1 @@
+"""Recognising wild data, leaving them out, and saying so."""
