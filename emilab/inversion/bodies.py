@@ -1,9 +1,9 @@
 """Objects with an extent: their least-squares problem, in which the higher terms have a Gaussian prior."""
 
-from numpy.typing import NDArray
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emilab.base.arrays import Floats
 from emilab.inversion.body_terms import AXIAL_CURVATURE, LENGTH_FACTOR, SECOND_ORDER, Terms
@@ -64,7 +64,12 @@ class Bodies:
     def __init__(self, problem: Problem, objective: BodyObjective, trial: Trial) -> None:
         assert trial.axes is not None
         self.problem, self.objective, self.trial = problem, objective, trial
-        self.positions, self.axes, self.spans, self.size = trial.positions, trial.axes, objective.spans, trial.size
+        self.positions, self.axes, self.spans, self.size = (
+            trial.positions,
+            trial.axes,
+            objective.spans,
+            trial.size,
+        )
         #: (columns, objects, terms).
         self.amounts = trial.unknowns.reshape(len(trial.unknowns), trial.size, -1)
         self.narrowing = trial.narrowing.reshape(self.amounts.shape)
@@ -108,10 +113,14 @@ class Bodies:
         for done in range(_ROUNDS):
             scores = np.square(bodies.amounts) * bodies.objective.precisions.reshape(bodies.amounts.shape)
             measured = -np.expm1(-2 * bodies.narrowing)
-            found, expected = (part[..., 3:][..., SECOND_ORDER].sum(axis=(0, 2)) for part in (scores, measured))
+            found, expected = (
+                part[..., 3:][..., SECOND_ORDER].sum(axis=(0, 2)) for part in (scores, measured)
+            )
             factors = (((found + 0.5) / (expected + 0.5)) ** 0.25).clip(0.5, 2)
             distances = self.problem.region.distance(bodies.positions)
-            spans = (bodies.spans * factors).clip(_LEAST_SPAN * distances, _MOST_SPAN * distances) * (self.spans > 0)
+            spans = (bodies.spans * factors).clip(_LEAST_SPAN * distances, _MOST_SPAN * distances) * (
+                self.spans > 0
+            )
             change = abs(np.log((spans + 1e-9) / (bodies.spans + 1e-9))).max()
             if done and change < np.log(_SETTLED):
                 break
@@ -157,11 +166,16 @@ class Bodies:
         """Which objects lie inside a longer one, or at its very end."""
         if self.size < 2 or not self.spans.any():
             return np.zeros(self.size, bool)
-        ratios = np.sum(self.shares([AXIAL_CURVATURE])[0][..., 0] * self.amounts[..., 3 + AXIAL_CURVATURE], axis=0)
+        ratios = np.sum(
+            self.shares([AXIAL_CURVATURE])[0][..., 0] * self.amounts[..., 3 + AXIAL_CURVATURE], axis=0
+        )
         lengths = self.spans * np.sqrt(LENGTH_FACTOR * ratios.clip(0))
         offsets = self.positions - self.positions[:, None]
         along = np.einsum("kji,ki->kj", offsets, self.axes[..., 0])
-        beyond = offsets - along.clip(-lengths[:, None] / 2, lengths[:, None] / 2)[..., None] * self.axes[:, None, :, 0]
+        beyond = (
+            offsets
+            - along.clip(-lengths[:, None] / 2, lengths[:, None] / 2)[..., None] * self.axes[:, None, :, 0]
+        )
         inside = np.linalg.norm(beyond, axis=2) < _GIRTH * lengths[:, None]
         return (inside & (lengths[:, None] > lengths)).any(axis=0)
 

@@ -33,7 +33,11 @@ def body_fit(bodies: Bodies, method: str) -> Fit:
 
     excess, poses = excess_variance(bodies.objective, trial), pose_covariance(bodies.objective, trial)
     variances, noise, slopes = _posterior(bodies)
-    variances, noise, poses = _CORRELATION * excess * variances, _CORRELATION * excess * noise, _CORRELATION * poses
+    variances, noise, poses = (
+        _CORRELATION * excess * variances,
+        _CORRELATION * excess * noise,
+        _CORRELATION * poses,
+    )
     doubts = (variances[..., :3] - noise).clip(0).reshape(len(noise), -1)
     moved = np.tensordot(mixtures.T, slopes[:, :, :3].reshape(*doubts.shape, -1), 1)
     linear.variance += np.square(mixtures.T) @ doubts + np.sum(moved @ poses * moved, axis=2)
@@ -44,7 +48,10 @@ def body_fit(bodies: Bodies, method: str) -> Fit:
     centred = describe(plain, trial._replace(positions=centres), linear, None, method, spread, lengths)
 
     # The dipoles at the centres and the higher terms about the points of expansion do not add up.
-    whole = problem.whitened.gate_values(linear.values.T).T @ linear.columns + problem.whitened.gate_values(extent.T).T
+    whole = (
+        problem.whitened.gate_values(linear.values.T).T @ linear.columns
+        + problem.whitened.gate_values(extent.T).T
+    )
     predicted = whole.T.reshape(centred.predicted.shape)
     if problem.has_soil:
         predicted = predicted + (problem.nuisance.T * centred.details["soil"]).reshape(predicted.shape)

@@ -32,7 +32,13 @@ _SLOPE_ACROSS, _CURVATURE_ACROSS = np.array([[0, 0, 0, 0.15, -0.15, 0, 0], [-2, 
 
 #: The prior standard deviations of A_jk and T_jk, as shares of A₀₀ and T₀₀. They are about the spread among the
 #: catalogue's munitions when the span is 0.3 lengths.
-_WIDTHS = {(0, 1): (0.15, 0.1), (1, 1): (0.3, 0.3), (0, 2): (0.3, 0.3), (1, 2): (0.05, 0.05), (2, 2): (0.1, 0.1)}
+_WIDTHS = {
+    (0, 1): (0.15, 0.1),
+    (1, 1): (0.3, 0.3),
+    (0, 2): (0.3, 0.3),
+    (1, 2): (0.05, 0.05),
+    (2, 2): (0.1, 0.1),
+}
 _WIDTHS |= {(0, 3): (0.02, 0.02), (1, 3): (0.05, 0.05), (0, 4): (0.03, 0.03)}
 #: The same for Q, and for the terms that only a body without symmetry about its axis has.
 _WINDING_WIDTH, _TRIAXIAL_WIDTH = 0.1, 0.1

@@ -133,9 +133,15 @@ def describe(
         order = np.argsort(-abs(principal[k]).sum(axis=1), kind="stable")
         extent = {}
         if lengths is not None and np.isfinite(lengths[k, 0]):
-            extent = {"length": lengths[k, 0], "length_sigma": lengths[k, 1], "long_axis": int(order.argmin())}
+            extent = {
+                "length": lengths[k, 0],
+                "length_sigma": lengths[k, 1],
+                "long_axis": int(order.argmin()),
+            }
         axes = _tidy(trial.axes[k][:, order])
-        objects.append(FittedObject(trial.positions[k], spreads[k], axes, principal[k, order], sigma[k, order], **extent))
+        objects.append(
+            FittedObject(trial.positions[k], spreads[k], axes, principal[k, order], sigma[k, order], **extent)
+        )
     return _fit(problem, objects, linear.amounts, method, _notes(problem, objects, sigma))
 
 

@@ -22,7 +22,9 @@ def pose_slopes(design: Floats, unknowns: Floats, positions: Floats, sites: Site
     return moves, _by_site(moves, turns, positions, sites)
 
 
-def pose_evidence(slopes: Floats, residual: Floats, positions: Floats, sites: Sites, distance: float) -> tuple[Floats, float]:
+def pose_evidence(
+    slopes: Floats, residual: Floats, positions: Floats, sites: Sites, distance: float
+) -> tuple[Floats, float]:
     """Each column's residual energy that errors of the recorded poses would explain, and their Occam term.
 
     `slopes` (objects, 6, columns, rows) are the whitened data's by each object's pose. Each site has its own

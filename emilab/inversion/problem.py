@@ -66,7 +66,10 @@ class Problem:
         wider = copy(self)
         for name in ("compressed", "coarse", "positive"):
             vars(wider).pop(name, None)
-        wider.nuisance, wider.has_soil = soil_coupling(self.sounding.array, self.sounding.sites).reshape(1, -1), True
+        wider.nuisance, wider.has_soil = (
+            soil_coupling(self.sounding.array, self.sounding.sites).reshape(1, -1),
+            True,
+        )
         return wider
 
     @cached_property
@@ -129,7 +132,9 @@ class Objective:
         """The trial of a `design` and a prior, as `kernels.projection.project` takes them."""
         *fitted, narrowing = project(design, self.nuisance, *self.blocks, self.nonnegative, precisions)
         cost = float(fitted[2].sum())
-        return Trial(positions, axes, *fitted, cost if cost >= 0 else np.inf, narrowing)  # NaN: a wire was hit
+        return Trial(
+            positions, axes, *fitted, cost if cost >= 0 else np.inf, narrowing
+        )  # NaN: a wire was hit
 
     def descend(
         self,
@@ -149,7 +154,12 @@ class Objective:
         return self.descend_from(start, tolerance=tolerance, steps=steps, hopeless=hopeless)
 
     def descend_from(
-        self, trial: Trial, *, tolerance: float, steps: int, hopeless: Callable[[Trial, float], bool] | None = None
+        self,
+        trial: Trial,
+        *,
+        tolerance: float,
+        steps: int,
+        hopeless: Callable[[Trial, float], bool] | None = None,
     ) -> Trial:
         """As `descend`, from a trial that has its slopes."""
         damping = 1e-5

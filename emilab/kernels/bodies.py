@@ -29,7 +29,9 @@ def body_features(fields: Floats, axes: Floats, offsets: Floats, stencil: Floats
                         own[1 + j, c] = e[0] * h[3 + j] + e[1] * h[6 + j] + e[2] * h[9 + j]
                     for j in range(3):
                         a, b = (j + 1) % 3, (j + 2) % 3
-                        own[4 + j, c] = e[a] * h[b] - e[b] * h[a] + arm[a] * own[1 + b, c] - arm[b] * own[1 + a, c]
+                        own[4 + j, c] = (
+                            e[a] * h[b] - e[b] * h[a] + arm[a] * own[1 + b, c] - arm[b] * own[1 + a, c]
+                        )
                 for f in range(len(stencil)):
                     weight = stencil[f, p, part]
                     if weight != 0:

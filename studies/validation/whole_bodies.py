@@ -63,7 +63,9 @@ def judged(scene, fit):
                 "error": np.linalg.norm(errors) / np.linalg.norm(true),
                 "gate error": np.median(errors / true),
                 "covered": np.mean(errors < 1.96 * found.principal_sigma),
-                "covered where seen": np.mean((errors < 1.96 * found.principal_sigma)[seen]) if seen.any() else np.nan,
+                "covered where seen": np.mean((errors < 1.96 * found.principal_sigma)[seen])
+                if seen.any()
+                else np.nan,
                 "ellipsoid": inside if "pipe" in body.name else np.nan,
                 "distance": (scene.array.height - body.position[2]) / length_of(body),
                 "length error": length / length_of(body) - 1,
@@ -97,7 +99,9 @@ def main(count=12, seed=1, drawn=None):
         start = time.process_time()
         fit = em.invert(sounding)
         result = time.process_time() - start
-        groups.setdefault(f"{scene.array.name}, {len(scene.target.members)}", []).append((*judged(scene, fit), result))
+        groups.setdefault(f"{scene.array.name}, {len(scene.target.members)}", []).append(
+            (*judged(scene, fit), result)
+        )
     print("array, bodies    right  error  by gate  covered  if seen  ellipsoid   ms")
     for title, results in groups.items():
         report(title, results)
@@ -107,7 +111,9 @@ def main(count=12, seed=1, drawn=None):
         own = (column["distance"] >= low) & (column["distance"] < high)
         shown = own & np.isfinite(column["length error"])
         errors, scores = (abs(column[key][shown]) for key in ("length error", "length score"))
-        print(f"{low:4} to {high:<4} {own.sum():13} {shown.sum():14} {np.median(errors):13.0%} {np.mean(scores < 2):15.0%}")
+        print(
+            f"{low:4} to {high:<4} {own.sum():13} {shown.sum():14} {np.median(errors):13.0%} {np.mean(scores < 2):15.0%}"
+        )
 
 
 if __name__ == "__main__":

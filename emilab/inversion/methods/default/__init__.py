@@ -7,13 +7,13 @@ import numpy as np
 
 from emilab.base import checks
 from emilab.base.errors import InputError
+from emilab.inversion.body_fit import body_fit
 from emilab.inversion.finish import finish
 from emilab.inversion.fit import Fit
 from emilab.inversion.method import Method
 from emilab.inversion.methods.default.adjustment import adjusted_fit
 from emilab.inversion.methods.default.greedy import Search
 from emilab.inversion.methods.default.refinement import Refinement
-from emilab.inversion.body_fit import body_fit
 from emilab.inversion.methods.default.soil_check import decays_like_soil, soil_suspected
 from emilab.inversion.minima import best_of_minima
 from emilab.inversion.problem import Problem
@@ -34,7 +34,11 @@ class Default(Method, kind="default"):
     soil: bool | Literal["auto"]
 
     def __init__(
-        self, *, positioning: PositioningError | None = None, soil: bool | Literal["auto"] = "auto", extended: bool = True
+        self,
+        *,
+        positioning: PositioningError | None = None,
+        soil: bool | Literal["auto"] = "auto",
+        extended: bool = True,
     ) -> None:
         self.positioning = (
             None if positioning is None else checks.instance("positioning", positioning, PositioningError)
@@ -69,12 +73,19 @@ class _Found:
     """One search's best `trial`, and its `fit`."""
 
     def __init__(
-        self, problem: Problem, objects: int | None, max_objects: int, random: np.random.Generator, method: Default
+        self,
+        problem: Problem,
+        objects: int | None,
+        max_objects: int,
+        random: np.random.Generator,
+        method: Default,
     ) -> None:
         self.search, self._label = Search(problem, random), method.label
         self._refinement = Refinement(self.search, method.extended)
         counts = (0, max_objects) if objects is None else (objects, objects)
-        self._dipoles = self.search.run(*counts, self._refinement.prefers_fewer) if counts[1] else self.search.best[0]
+        self._dipoles = (
+            self.search.run(*counts, self._refinement.prefers_fewer) if counts[1] else self.search.best[0]
+        )
         self._best = self._refinement.run(self._dipoles, *counts)
         self.trial = self._dipoles if self._best is None else self._best.bodies.trial
 

@@ -5,12 +5,12 @@ A model's score is -2 ln of its evidence, so the lower is the better. docs/inver
     score = D(χ² with the priors) + Occam terms + price × objects
 """
 
-from numpy.typing import NDArray
-from emilab.base.arrays import Floats
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
+from emilab.base.arrays import Floats
 from emilab.inversion.bodies import Bodies
 from emilab.inversion.evidence import Evidence
 from emilab.inversion.poses import pose_evidence
@@ -66,7 +66,9 @@ class Candidate:
             explained, poses = self._wrong_poses
             with_poses = self._allowance + _TRUNCATION**2 * explained.sum()
             smooth = evidence.smooth_deviance(energy, self._allowance)
-            accounts.append(bodies.occam() + min(smooth, evidence.smooth_deviance(energy - explained, with_poses) + poses))
+            accounts.append(
+                bodies.occam() + min(smooth, evidence.smooth_deviance(energy - explained, with_poses) + poses)
+            )
         return min(accounts) + evidence.price * (self.size + _UNPHYSICAL_PRICES * self.unphysical.sum())
 
     @property
@@ -82,4 +84,6 @@ class Candidate:
     @property
     def excess(self) -> float:
         """The misfit beyond the noise's, in prices of an object."""
-        return 0 if self.at_noise else (self.misfit - self._evidence.expected(self.size)) / self._evidence.price
+        return (
+            0 if self.at_noise else (self.misfit - self._evidence.expected(self.size)) / self._evidence.price
+        )

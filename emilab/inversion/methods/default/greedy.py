@@ -51,7 +51,9 @@ class Search:
             crowded = astray or trial.size * (10 if quiet else 25) > rows
             if source.size < 2 or not crowded:
                 break
-            other = self._shrink(self._grow(self._shaken(source), least, room, lambda *_: False)[0], least, most)
+            other = self._shrink(
+                self._grow(self._shaken(source), least, room, lambda *_: False)[0], least, most
+            )
             trial = min(trial, other, key=self.evidence.merit)
         return trial
 
@@ -64,7 +66,9 @@ class Search:
         jitter = 0.2 * self.problem.region.distance(kept)[:, None] * self.random.standard_normal(kept.shape)
         return self.objective.descend(kept + jitter, tolerance=_TOLERANCE, steps=30)
 
-    def _grow(self, trial: Trial, least: int, room: int, stop: Callable[[Trial, Trial], bool]) -> tuple[Trial, bool]:
+    def _grow(
+        self, trial: Trial, least: int, room: int, stop: Callable[[Trial, Trial], bool]
+    ) -> tuple[Trial, bool]:
         idle = 0
         while trial.size < room:
             quiet = self.evidence.at_noise(trial) and trial.size >= least
@@ -83,7 +87,9 @@ class Search:
                 break
         return trial, False
 
-    def add(self, objective: Objective, trial: Trial, gains: Floats | None = None, *, tries: int | None) -> Trial:
+    def add(
+        self, objective: Objective, trial: Trial, gains: Floats | None = None, *, tries: int | None
+    ) -> Trial:
         """The best trial of `objective` with one more dipole, from at most `tries` starts."""
         noise, best = self.evidence.expected(trial.size + 1), None
         starts = self._starts(trial, self.scanner.gains(trial) if gains is None else gains)

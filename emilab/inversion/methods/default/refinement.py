@@ -7,7 +7,7 @@ import numpy as np
 
 from emilab.base.arrays import Floats
 from emilab.inversion.bodies import FIRST_SPAN, Bodies
-from emilab.inversion.body_terms import DIPOLE, TRIAXIAL, REVOLVED, Terms
+from emilab.inversion.body_terms import DIPOLE, REVOLVED, TRIAXIAL
 from emilab.inversion.finish import shared_axes
 from emilab.inversion.methods.default.choice import Candidate, unphysical
 from emilab.inversion.methods.default.greedy import Search
@@ -44,7 +44,9 @@ class Refinement:
         if not fewer.size or self.evidence.at_noise(more) or not self.evidence.pays(fewer, more):
             return False
         is_small = fewer.cost - self.evidence.expected(fewer.size) < _SMALL * self.search.best[0].cost
-        if not (self._is_suspect(fewer, more) if is_small else self._has_twins(more)) and not (is_small and more.cost > _PROMISING * fewer.cost):
+        if not (self._is_suspect(fewer, more) if is_small else self._has_twins(more)) and not (
+            is_small and more.cost > _PROMISING * fewer.cost
+        ):
             return False
         start = self._judged(self._held(fewer))
         if fewer.cost - start.misfit < _PROMISING * (fewer.cost - more.cost):
@@ -64,7 +66,11 @@ class Refinement:
         elif not self.evidence.at_noise(trial):
             best = self._pruned(self._judged(self._held(trial).settled()), least)
         elif fewer.size >= max(least, 1) and self._is_suspect(fewer, trial):
-            best = min(self.as_dipoles(trial), self._pruned(self._judged(self._held(fewer).settled()), least), key=_score)
+            best = min(
+                self.as_dipoles(trial),
+                self._pruned(self._judged(self._held(fewer).settled()), least),
+                key=_score,
+            )
             if best.size == trial.size:
                 best = self._pruned(best, least)
         else:
@@ -73,7 +79,9 @@ class Refinement:
         room = self.search.room(least, most)
         current = best
         while current.size < least or current.excess > _WORTH_A_MOVE:
-            moved = next((each for each in self._moves(current, room) if self._accepts(current, each, least)), None)
+            moved = next(
+                (each for each in self._moves(current, room) if self._accepts(current, each, least)), None
+            )
             if moved is None:
                 break
             # While objects are missing, a real one may not pay by itself, so the way on is kept open.
@@ -81,7 +89,9 @@ class Refinement:
             current = self._pruned(moved, least) if pays and moved.size > current.size else moved
             best = current if best.size < least else min(best, current, key=_score)
         while best.size > most:
-            best = min((self._judged(self._without(best.bodies, k).settled()) for k in range(best.size)), key=_score)
+            best = min(
+                (self._judged(self._without(best.bodies, k).settled()) for k in range(best.size)), key=_score
+            )
         return self._simplest(best)
 
     def as_dipoles(self, trial: Trial) -> Candidate:
@@ -127,7 +137,9 @@ class Refinement:
             for old, new in enumerate(gaps.argmin(axis=1)):
                 if gaps[old, new] < _SMALL * distances[new]:
                     axes[new], spans[new] = known.axes[old], known.spans[old]
-        principal = np.einsum("kia,ckij,kja->cka", axes, square(dipoles.unknowns.reshape(-1, dipoles.size, 6)), axes)
+        principal = np.einsum(
+            "kia,ckij,kja->cka", axes, square(dipoles.unknowns.reshape(-1, dipoles.size, 6)), axes
+        )
         return Bodies.held(self.problem, terms, dipoles.positions, axes, spans, principal)
 
     def _moves(self, best: Candidate, room: int) -> Iterator[Candidate]:
@@ -135,7 +147,10 @@ class Refinement:
         bodies, objective = best.bodies, self.problem.compressed
         grown = []
         if bodies.size < room:
-            plain = Objective(self.problem, objective.blocks._replace(data=objective.blocks.data - bodies.extent.sum(axis=0)))
+            plain = Objective(
+                self.problem,
+                objective.blocks._replace(data=objective.blocks.data - bodies.extent.sum(axis=0)),
+            )
             for own in (plain, objective) if bodies.spans.any() else (objective,):
                 dipoles = self.search.add(own, own.at(bodies.positions, slopes=False), tries=2)
                 grown.append(self._judged(self._held(dipoles, bodies if own is plain else None).settled()))
@@ -152,8 +167,13 @@ class Refinement:
     def _rolled(self, bodies: Bodies, index: int, shift: int) -> Bodies:
         """The bodies with one's extent along another of its axes."""
         axes, principal, spans = bodies.axes.copy(), bodies.amounts[..., :3].copy(), bodies.spans.copy()
-        axes[index], principal[:, index] = np.roll(axes[index], shift, 1), np.roll(principal[:, index], shift, 1)
-        rolled = Bodies.held(self.problem, bodies.objective.terms, bodies.positions, axes, spans, principal).descended(3)
+        axes[index], principal[:, index] = (
+            np.roll(axes[index], shift, 1),
+            np.roll(principal[:, index], shift, 1),
+        )
+        rolled = Bodies.held(
+            self.problem, bodies.objective.terms, bodies.positions, axes, spans, principal
+        ).descended(3)
         return rolled.settled() if _PROMISING * rolled.trial.cost < bodies.trial.cost else rolled
 
     def _pruned(self, best: Candidate, least: int) -> Candidate:
@@ -162,15 +182,25 @@ class Refinement:
             bodies = best.bodies
             energies = np.square(bodies.slopes[:, :3]).sum(axis=(1, 2, 3))
             energies *= self.problem.region.distance(bodies.positions) ** 2
-            weaker = [(i, j) if energies[i] < energies[j] else (j, i) for i, j in self._close_pairs(bodies.positions)]
-            doubted = [int(index) for index in energies.argsort() if best.unphysical[index]] or [int(energies.argmin())]
+            weaker = [
+                (i, j) if energies[i] < energies[j] else (j, i)
+                for i, j in self._close_pairs(bodies.positions)
+            ]
+            doubted = [int(index) for index in energies.argsort() if best.unphysical[index]] or [
+                int(energies.argmin())
+            ]
             for index, into in [(doubted[0], None), *weaker[:2]]:
                 fewer = self._without(bodies, index, into)
                 if into is not None or fewer.trial.cost < _SMALL * self.search.best[0].cost:
                     fewer = fewer.descended(2)
                 # Longer spans would take up much of what is left, but not a whole object's signal.
-                hopeful = fewer.trial.cost - bodies.trial.cost < _MARGINAL * self.evidence.price + _SMALL * fewer.gain
-                if (hopeful or best.unphysical[index]) and (other := self._judged(fewer.settled())).score < best.score:
+                hopeful = (
+                    fewer.trial.cost - bodies.trial.cost
+                    < _MARGINAL * self.evidence.price + _SMALL * fewer.gain
+                )
+                if (hopeful or best.unphysical[index]) and (
+                    other := self._judged(fewer.settled())
+                ).score < best.score:
                     best = other
                     break
             else:
