@@ -126,6 +126,7 @@ class CoilCheck:
                 problem = problem.with_soil()
         self.problem, self.amounts, self.hints = problem, amounts, hints
         self.candidates = _candidates(problem.sounding, amounts)
+        self._known = {(kind, rows.tobytes()) for kind, rows in self.candidates}
         array, sites = problem.sounding.array, problem.sounding.sites
         centers = np.array([coil.center for coil in array.receivers])[array.pairs[:, 1]]
         self.places = sites.place(centers).reshape(-1, 3)
@@ -151,7 +152,7 @@ class CoilCheck:
 
     def _improved(self, account: Account) -> Account:
         for _ in range(_MOST_STEPS):
-            options = [*self._with_dipole(account), *self._with_fault(account), *self._with_less(account)]
+            options = [*self._with_dipole(account), *self._with_fault(account), *self._revised(account)]
             better = min(options, key=_deviance, default=account)
             if better.deviance > account.deviance - 1:
                 break
@@ -208,14 +209,19 @@ class CoilCheck:
         )
         return [self._moved(option.positions, option.groups) for option in promising]
 
-    def _with_less(self, account: Account) -> list[Account]:
-        """An early dipole may have stood in for a fault, or an early fault for a dipole."""
+    def _revised(self, account: Account) -> list[Account]:
+        """An early dipole may have stood in for a fault, or an early fault for a dipole or another fault."""
         positions, groups = account.positions, account.groups
         if not groups:
             return []
         return [
             *(self._moved(np.delete(positions, k, axis=0), groups) for k in range(len(positions))),
             *(self._moved(positions, groups[:k] + groups[k + 1 :]) for k in range(len(groups))),
+            *(
+                self._moved(positions, (*groups[:k], (Fault.REVERSED, rows), *groups[k + 1 :]))
+                for k, (kind, rows) in enumerate(groups)
+                if kind == Fault.SPIKE and (Fault.REVERSED, rows.tobytes()) in self._known
+            ),
         ]
 
     def _errors(self, account: Account) -> Floats:

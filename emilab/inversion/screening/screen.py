@@ -4,19 +4,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from emilab.base.arrays import Floats, Ints, Values
+from emilab.base.arrays import Ints, Values
 from emilab.base.errors import InputError, warn
 from emilab.inversion.fit import Fit, FittedObject
 from emilab.inversion.problem import Problem
 from emilab.inversion.result import POOR_MISFIT
 from emilab.inversion.screening.coils import Amounts, CoilCheck, is_faulty
 from emilab.inversion.screening.faults import Fault, fault_notes
+from emilab.inversion.screening.passes import peak_index, residual_sums
 from emilab.inversion.screening.signs import OPPOSITE_SIGN, spectrum_note
 from emilab.inversion.screening.spikes import LIMIT, spikes_in_decays, stuck
 from emilab.soundings.sounding import Sounding
 
 #: Large spikes can hide smaller ones, so the search is repeated up to this many times.
 _ROUNDS = 3
+#: A share of an object's distance from the coils, within which it is at the surface or has a position.
+_VAGUE = 0.1
+#: Misfits that are this near to 1 differ by chance.
+_CHANCE = 0.2
 _POOR = "The fit does not reach the noise"
 
 Solver = Callable[[Problem], Fit]
@@ -24,18 +29,12 @@ Solver = Callable[[Problem], Fit]
 
 def residual_size(fit: Fit) -> tuple[float, bool]:
     """A fit's misfit, and whether noise alone would leave such residuals. Every inversion pays for this."""
-    residual = fit.sounding.data - fit.predicted
-    residual *= 1 / np.fmax(fit.sounding.compact_sigma, 1e-300)  # a missing datum may have any sigma
-    values = residual.ravel().view(float)
-    energy = values @ values
-    if np.isnan(energy):
-        values = residual[~np.isnan(residual)].view(float)
-        energy = values @ values
-    count = max(len(values), 1)
-    is_noise = energy < count + LIMIT / 2 * np.sqrt(2 * count)
-    return float(energy / count), bool(
-        is_noise and values.min(initial=0) > -LIMIT and values.max(initial=0) < LIMIT
-    )
+    data = fit.sounding.data
+    parts, predicted = data.view(float), np.asarray(fit.predicted, data.dtype).view(float)
+    weights = 1 / np.fmax(fit.sounding.compact_sigma, 1e-300)  # a missing datum may have any sigma
+    weights = weights.repeat(parts.shape[2] // weights.shape[2], axis=2)
+    energy, count, beyond = residual_sums(parts, predicted, weights, LIMIT)
+    return energy / max(count, 1), not beyond and energy <= count + LIMIT / 2 * (2 * count) ** 0.5
 
 
 def noted(fit: Fit, misfit: float, notes: list[str]) -> Fit:
@@ -62,16 +61,16 @@ class Screen:
 
     def fit(self) -> Fit:
         """The fit to the sound data, with notes on the rest."""
-        first, faults = None, None
-        if not _has_odd_peak(self.sounding):  # a fit to such data is slow, and of no use
-            first = self.solve(self.problem)
-            misfit, is_noise = residual_size(first)
-            is_noise = is_noise and not _spiky_objects(first)
-        if first is None or (not is_noise and first.predicted.shape == self.sounding.data.shape):
-            fit, faults = self._without_wild(first)
-            misfit = misfit if fit is first else residual_size(fit)[0]
-        else:
-            fit = first
+        # A fit to data with an odd peak is slow, and of no use.
+        fit = None if _has_odd_peak(self.sounding) else self.solve(self.problem)
+        misfit, is_noise = (np.inf, False) if fit is None else residual_size(fit)
+        faults = None
+        # Your own method may return a fit to other data, which says nothing of these.
+        if fit is None or (
+            self._is_doubtful(fit, is_noise) and fit.predicted.shape == self.sounding.data.shape
+        ):
+            fit, faults = self._without_wild(fit)
+            misfit = residual_size(fit)[0]
         notes = []
         sign = spectrum_note(fit) if np.iscomplexobj(fit.predicted) else None
         if sign := sign or OPPOSITE_SIGN * self.is_negated:
@@ -84,6 +83,24 @@ class Screen:
             record = {"wild_index": np.argwhere(wild), "wild_data": data[wild], "wild_kind": faults[wild]}
             fit = fit.replace(details={**fit.details, **record})
         return noted(fit, misfit, notes)
+
+    def _is_doubtful(self, fit: Fit, is_noise: bool) -> bool:
+        """Whether wild data may be in a fit's residual, or in its objects."""
+        return not is_noise or bool(_spiky_objects(fit)) or self._may_mimic_fault(fit, is_noise)
+
+    def _may_mimic_fault(self, fit: Fit, is_noise: bool) -> bool:
+        """Whether a spare object may stand in for a faulty coil.
+
+        It seldom reaches the noise, and then only from right under the coil or from nowhere in particular.
+        """
+        if len(fit.objects) < 2 or self.sounding.array.channels == 1:
+            return False
+        if not is_noise:
+            return True
+        region, positions = self.problem.region, fit.positions
+        spreads = np.sqrt([item.position_covariance.trace() for item in fit.objects])
+        margins = _VAGUE * region.distance(positions)
+        return bool(((spreads > margins) | (positions[:, 2] > region.high[2] - margins)).any())
 
     def _without_wild(self, first: Fit | None) -> tuple[Fit, Ints]:
         """The last fit, and the `Fault` of each datum that it leaves out."""
@@ -99,9 +116,10 @@ class Screen:
         faults = self._plain_faults()
         fit = fit_without(faults)
         for _ in range(_ROUNDS):
-            if residual_size(fit)[1] and not _spiky_objects(fit):
+            is_noise = residual_size(fit)[1]
+            if not self._is_doubtful(fit, is_noise):
                 break
-            found = self._coil_faults(fit, faults)
+            found = self._coil_faults(fit, faults, self._may_mimic_fault(fit, is_noise))
             if found.any():
                 other = fit_without(faults + found)
                 found = found if _is_much_better(other, fit) else self._upheld(found, faults, other)
@@ -168,11 +186,11 @@ class Screen:
         size = np.where(wild, abs(residual) / self.sounding.sigma, 0)
         return wild & (2 * size >= size.max(axis=(0, 1))) | wild.all(axis=2, keepdims=True)
 
-    def _coil_faults(self, fit: Fit, faults: Ints) -> Ints:
+    def _coil_faults(self, fit: Fit, faults: Ints, may_mimic: bool) -> Ints:
         """The faults of whole rows, among the data that have none yet. It also notices a wrong sign."""
         kept = self._kept(faults > 0)
         amounts = Amounts(kept)
-        if not amounts.present.any() or amounts.are_explained_by(fit.predicted):
+        if not amounts.present.any() or (not may_mimic and amounts.are_explained_by(fit.predicted)):
             return np.zeros_like(faults)
         check = CoilCheck(self.problem, amounts, fit.positions)
         account = check.best()
@@ -204,17 +222,16 @@ class Screen:
 
 def _is_much_better(fit: Fit, other: Fit) -> bool:
     """Whether a fit leaves far less above the noise than the `other`."""
-    return other.misfit - 1 > POOR_MISFIT * abs(fit.misfit - 1)
+    return other.misfit - 1 > POOR_MISFIT * max(abs(fit.misfit - 1), _CHANCE)
 
 
 def _has_odd_peak(sounding: Sounding) -> bool:
     """Whether the largest datum is far beyond a gate next to it, or its channel has it several times."""
     data = sounding.data
-    parts: Floats = np.ascontiguousarray(data).view(float)
-    # NumPy's argmax would first copy a read-only array.
-    peak = (parts == max(np.fmax.reduce(parts, None), np.fmin.reduce(parts, None), key=abs)).argmax()
-    site, channel, column = np.unravel_index(peak, parts.shape)
-    gate, size = column * data.shape[2] // parts.shape[2], abs(parts.flat[peak])
+    parts = data.view(float)
+    row, column = divmod(peak_index(parts.ravel()), parts.shape[2])
+    site, channel = divmod(row, parts.shape[1])
+    gate, size = column * data.shape[2] // parts.shape[2], abs(parts[site, channel, column])
     if not size > LIMIT * sounding.sigma[site, channel, gate]:
         return False
     around = abs(data[site, channel, max(gate - 1, 0) : gate + 2])

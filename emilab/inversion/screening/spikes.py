@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from emilab.base.arrays import Floats, Ints, Values
 
@@ -20,6 +20,8 @@ _NEIGHBOURS = 6
 _HALF_NORMAL_MEDIAN = float(ndtri(0.75))
 #: Differences of this order leave nothing of a smooth decay.
 _ORDER = 4
+#: This many such differences of noise count as one: the sum of their squared correlations, rounded up.
+_CORRELATED = 3
 
 
 def median(values: Floats, axis: int = -1) -> Floats:
@@ -106,10 +108,9 @@ def _is_rough(values: Floats, noise: Floats) -> Values:
     """Which rows are wild at most of their gates, where no neighbour can be trusted."""
     weights = np.diff(np.eye(values.shape[1]), _ORDER)
     variance = np.nan_to_num(noise**2) @ weights**2
-    # A row's scale rests on many gates, so half of a single datum's limit is as safe.
-    return (
-        normal_scale(np.diff(values, _ORDER) / np.sqrt(np.where(variance > 0, variance, np.nan))) > LIMIT / 2
-    )
+    scores = abs(np.diff(values, _ORDER)) / np.sqrt(np.where(variance > 0, variance, np.nan))
+    freedom = np.maximum(np.count_nonzero(~np.isnan(scores), axis=1) / _CORRELATED, 1)
+    return median(scores) ** 2 > chdtri(freedom, FALSE_ALARM) / freedom
 
 
 def stuck(data: Values) -> Values:
