@@ -6,34 +6,31 @@ beforehand. The posterior is then a sum of Gaussians: one for each minimum, and 
 valley that is too long to be straight.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
+from scipy.special import log_ndtr
 
 from emilab.base.arrays import Floats, Ints
 from emilab.inversion.finish import Linear, describe, finish, shared_axes
-from emilab.inversion.fit import Fit
+from emilab.inversion.fit import Fit, FittedObject
 from emilab.inversion.problem import Problem, Trial
-from emilab.inversion.scanner import Scanner
-from emilab.inversion.shapes import REVOLUTION, SPHERE, TRIAXIAL, Pose, Shape, ShapedObjective, Window
+from emilab.inversion.restarts import CUTOFF, Restarts, apart
+from emilab.inversion.shapes import TRIAXIAL, Errors, Pose, ShapedObjective, Window
 from emilab.inversion.uncertainty import from_poses
-from emilab.kernels.dipoles import square
 
-#: A rival that is worse by this much in -2 log(probability), a factor of 1,000, is left out.
-_CUTOFF = 14.0
 #: The standard deviation, over the distance from the coils, within which a valley is taken as straight.
 _STRAIGHT = 0.08
 #: Gaussian windows that lie this many standard deviations apart add up to 1.
 _WINDOW_STEP = float(np.sqrt(2 * np.pi))
 #: Enough windows for half a circle about a track.
 _MOST_WINDOWS = int(np.pi / (_STRAIGHT * _WINDOW_STEP))
-#: Restarts lie at these multiples of an object's distance from the coils, closer than basins are wide.
-_LADDER = (0.6, 0.8, 1.25, 1.6)
-_PEAKS = 3
+#: A ball of radius a, at a distance d from the coils, looks like a dipole this share of a² / d nearer.
+#: It is 1 for a perfect conductor under a point coil, and 0.2 to 0.3 for real metals and coils.
+_NEARER = 1 / 3
 
 
 class Mode(NamedTuple):
@@ -50,16 +47,6 @@ class Mode(NamedTuple):
         return self.covariance[6 * index : 6 * index + 3, 6 * index : 6 * index + 3]
 
 
-class Errors(NamedTuple):
-    """What is known of the errors beyond their sigma."""
-
-    #: The least factor by which a difference in χ² overstates the evidence.
-    scale: float = 1.0
-    #: The χ² by which an error of the model may have moved each parameter. It favours no minimum, so it
-    #: widens the posterior and does not choose the fit.
-    bias: float = 0.0
-
-
 class Posterior(NamedTuple):
     """One object's most probable minimum, and the `modes` whose sum is its posterior."""
 
@@ -74,28 +61,26 @@ class Posterior(NamedTuple):
         return weights / weights.sum()
 
 
-def best_of_minima(
-    problem: Problem, trial: Trial, method: str, random: np.random.Generator, errors: Errors | None = None
-) -> Fit:
-    """The most probable fit of as many dipoles as `trial` has, with uncertainties that cover its rivals.
-
-    Nothing is drawn from `random`, so the same trial gives the same fit.
-    """
+def best_of_minima(problem: Problem, trial: Trial, method: str, errors: Errors | None = None) -> Fit:
+    """The most probable fit of as many dipoles as `trial` has, with uncertainties that cover its rivals."""
     if not trial.size or np.isinf(trial.cost):
         return finish(problem, trial, method)
-    objective = ShapedObjective(problem)
+    objective, errors = ShapedObjective(problem), errors or Errors()
     best = objective.at(trial.positions, shared_axes(trial), (TRIAXIAL,) * trial.size)
     posteriors = []
     for index in range(trial.size):
-        posteriors.append(posterior_of(objective, best, index, errors or Errors()))
+        posteriors.append(posterior_of(objective, best, index, errors))
         best = posteriors[-1].best.pose
-    return _covering_fit(problem, posteriors, method)
+    fit = _covering_fit(problem, posteriors, method)
+    if not errors.known_unit:
+        return fit
+    return fit.replace(objects=[_with_hidden_extent(problem, found) for found in fit.objects])
 
 
 def posterior_of(objective: ShapedObjective, start: Pose, index: int, errors: Errors) -> Posterior:
     """Where object `index` may be, while the others follow it freely. This sets the objective's `scale`."""
     objective.noise_share = 1.0
-    poses = _Restarts(objective, start, index, errors).local_minima()
+    poses = Restarts(objective, start, index, errors).local_minima()
     minima = [_mode(objective, pose) for pose in poses]
     chosen = int(np.argmin([minimum.deviance for minimum in minima]))
     if errors.bias:
@@ -112,113 +97,32 @@ def posterior_of(objective: ShapedObjective, start: Pose, index: int, errors: Er
 
 def _bar(modes: list[Mode]) -> float:
     """The deviance beyond which a rival of these is left out."""
-    return min((mode.deviance for mode in modes), default=np.inf) + _CUTOFF
-
-
-class _Restarts:
-    """The search for the local minima of one object, in each of its shapes."""
-
-    def __init__(self, objective: ShapedObjective, start: Pose, index: int, errors: Errors) -> None:
-        self.objective, self.problem = objective, objective.problem
-        self.start, self.index, self.errors = start, index, errors
-        self.found: list[Pose] = []
-
-    def local_minima(self) -> list[Pose]:
-        """The distinct minima. Those of each shape are starts for the next."""
-        start, index = self.start, self.index
-        self._rescale(start)
-        self._descend(start, start.trial.positions[index], start.axes[index], TRIAXIAL)
-        places = self._places()
-        for place in places:
-            self._descend(start, place, start.axes[index], SPHERE)
-        for place in [*places, *(pose.trial.positions[index] for pose in self._plausible())]:
-            self._descend(start, place, self._axes_at(place), REVOLUTION)
-        for pose in self._plausible():
-            place, axes = pose.trial.positions[index], pose.axes[index]
-            if pose.shapes[index] is TRIAXIAL:
-                for first in range(3):
-                    self._descend(pose, place, np.roll(axes, -first, axis=1), REVOLUTION)
-            else:
-                self._descend(pose, place, self._axes_at(place), TRIAXIAL)
-        return self.found or [start]
-
-    def _places(self) -> Floats:
-        """Where the object is, its mirror image in the track, above and below it, and the scan's peaks."""
-        problem, positions = self.problem, self.start.trial.positions
-        position, distance = positions[self.index], problem.region.distance(positions)[self.index]
-        sites = problem.sounding.sites.positions[:, :2]
-        middle = sites.mean(axis=0)
-        across = np.linalg.eigh((sites - middle).T @ (sites - middle))[1][:, 0]
-        mirrored = position - np.r_[2 * across * ((position[:2] - middle) @ across), 0]
-        ladder = position - distance * np.outer(np.subtract(_LADDER, 1), (0, 0, 1))
-        scanner, others = Scanner(problem), np.delete(positions, self.index, axis=0)
-        peaks = scanner.peaks(scanner.gains(problem.compressed.at(others, slopes=False)), _PEAKS)
-        return np.clip([position, *ladder, mirrored, *peaks], problem.low, problem.high)
-
-    def _axes_at(self, place: Floats) -> Floats:
-        """The axes of the free tensor there, with that of the most distinct principal value first."""
-        positions = self.start.trial.positions.copy()
-        positions[self.index] = place
-        free = self.problem.compressed.at(positions, slopes=False)
-        if np.isinf(free.cost):
-            return np.eye(3)
-        axes = shared_axes(free)[self.index]
-        tensors = square(free.unknowns.reshape(-1, free.size, 6)[:, self.index])
-        principal = np.einsum("ij,cik,kj->cj", axes, tensors, axes)
-        distinct = np.square(principal - principal.mean(axis=1, keepdims=True)).sum(axis=0).argmax()
-        return np.roll(axes, -distinct, axis=1)
-
-    def _descend(self, others: Pose, place: Floats, axes: Floats, shape: Shape) -> None:
-        index = self.index
-        positions, all_axes = others.trial.positions.copy(), others.axes.copy()
-        positions[index], all_axes[index] = place, axes
-        shapes = (*others.shapes[:index], shape, *others.shapes[index + 1 :])
-        alike = [pose for pose in self.found if pose.shapes[index] is shape]
-        near = _STRAIGHT / 2 * self.problem.region.distance(positions)[index]
-        bar = self._highest_cost()
-
-        def beside(pose: Pose) -> list[Pose]:
-            return [known for known in alike if _apart(pose, known, index) < near]
-
-        def futile(pose: Pose, promise: float) -> bool:
-            # A quadratic model can underrate the fall, so twice its promise is allowed for.
-            floor = pose.trial.cost - 2 * promise
-            return floor > bar or any(
-                pose.trial.cost - promise > known.trial.cost - self.objective.scale for known in beside(pose)
-            )
-
-        pose = self.objective.descend(positions, all_axes, shapes, futile=futile)
-        if pose is not None and all(pose.trial.cost < known.trial.cost for known in beside(pose)):
-            beaten = {id(known) for known in beside(pose)}
-            self.found = [known for known in self.found if id(known) not in beaten] + [pose]
-            self._rescale(min(self.found, key=lambda known: known.trial.cost))
-
-    def _rescale(self, closest: Pose) -> None:
-        self.objective.scale = max(self.errors.scale, self.objective.excess_variance(closest))
-
-    def _highest_cost(self) -> float:
-        """The χ² beyond which no Occam factor saves a minimum: one cutoff more for each tied value."""
-        lowest = min((pose.trial.cost for pose in self.found), default=np.inf)
-        return lowest + (3 * _CUTOFF + 2 * len(self.start.trial.energy)) * (self.objective.scale + self.errors.bias)
-
-    def _plausible(self) -> list[Pose]:
-        return [pose for pose in self.found if pose.trial.cost <= self._highest_cost()]
-
-
-def _apart(one: Pose, other: Pose, index: int) -> float:
-    return math.dist(one.trial.positions[index], other.trial.positions[index])
+    return min((mode.deviance for mode in modes), default=np.inf) + CUTOFF
 
 
 def _mode(objective: ShapedObjective, pose: Pose, window: Window | None = None) -> Mode:
-    misfit = pose.trial.cost / objective.scale
+    misfit, gradient = pose.trial.cost / objective.scale, pose.trial.gradient / objective.scale
     occam, precision = objective.laplace(pose)
     if window:
-        own = slice(6 * window.index_, 6 * window.index_ + 3)
+        own, offset = slice(6 * window.index_, 6 * window.index_ + 3), window.offset(pose.trial.positions)
         precision[own, own] += np.outer(window.slope, window.slope)
-        misfit += window.offset(pose.trial.positions) ** 2
+        gradient[own] -= offset * window.slope
+        misfit += offset**2
     occam += np.linalg.slogdet(precision)[1]
+    covariance = np.linalg.inv(precision)
+    misfit += _cut_by_ground(objective.problem.high[2] - pose.trial.positions[:, 2], gradient, covariance)
     # Occam's factor is the price of fitting noise. An error of the model is no reason for a simpler object.
-    return Mode(pose, misfit + objective.noise_share * occam, np.linalg.inv(precision))
+    return Mode(pose, misfit + objective.noise_share * occam, covariance)
+
+
+def _cut_by_ground(depths: Floats, gradient: Floats, covariance: Floats) -> float:
+    """-2 log of the share of a Gaussian that lies below the region's top, against its height at `depths`.
+
+    Where an object rests against the top, the `gradient` says how far above it the Gaussian peaks.
+    """
+    sigma = np.sqrt(covariance.diagonal()[2::6])
+    above = np.maximum(gradient[2::6], 0) * sigma * (depths <= 0)
+    return float(-(2 * log_ndtr(depths / sigma - above) + above**2).sum())
 
 
 def _window_width(objective: ShapedObjective, pose: Pose, index: int) -> float:
@@ -229,9 +133,9 @@ def _is_known(objective: ShapedObjective, pose: Pose, modes: list[Mode], index: 
     """Whether a mode of the same shape already stands for this place: within its window and its spread."""
     reach = _WINDOW_STEP / 2 * _window_width(objective, pose, index)
     for mode in modes:
-        if mode.pose.shapes[index] is pose.shapes[index] and _apart(pose, mode.pose, index) < reach:
+        if mode.pose.shapes[index] is pose.shapes[index] and apart(pose, mode.pose, index) < reach:
             offset = pose.trial.positions[index] - mode.pose.trial.positions[index]
-            if offset @ np.linalg.solve(mode.position_covariance(index), offset) < _CUTOFF:
+            if offset @ np.linalg.solve(mode.position_covariance(index), offset) < CUTOFF:
                 return True
     return False
 
@@ -240,7 +144,7 @@ def _valley(objective: ShapedObjective, minimum: Mode, known: list[Mode], index:
     """A minimum as it is if it is narrow, or else cut into a chain of windows that follows its valley."""
     variances, directions = np.linalg.eigh(minimum.position_covariance(index))
     width = _window_width(objective, minimum.pose, index)
-    if _CUTOFF * variances[-1] < (_WINDOW_STEP * width) ** 2:
+    if CUTOFF * variances[-1] < (_WINDOW_STEP * width) ** 2:
         return [minimum]
     position, tangent = minimum.pose.trial.positions[index], directions[:, -1]
     chain = [_mode(objective, minimum.pose, Window(index, position, tangent / width))]
@@ -299,3 +203,18 @@ def _principal(linear: Linear) -> Floats:
 def _ranks(problem: Problem, values: Floats) -> Ints:
     """The order in which a fit lists the axes that have these scaled principal `values` (columns, 3)."""
     return np.argsort(-abs(problem.whitened.gate_values(values.T)).sum(axis=1), kind="stable")
+
+
+def _with_hidden_extent(problem: Problem, found: FittedObject) -> FittedObject:
+    """The object with the doubt that its size casts on its depth. One coil takes that size for a shift.
+
+    The radius is the least that the polarizability allows: a ball's is at most 4π a³.
+    """
+    volumes = np.maximum(abs(found.principal) - 3 * found.principal_sigma, 0).mean(axis=0)
+    if not problem.whitened.is_complex:  # a decay's rate times its time is less than its whole
+        volumes = volumes * problem.sounding.array.sampling.values
+    radius, distance = np.cbrt(volumes.max() / (4 * np.pi)), problem.region.distance(found.position[None])[0]
+    if radius > distance:  # it would hold the coils, so the data are in some other unit
+        return found
+    shift = np.diag([0, 0, _NEARER * radius**2 / distance])
+    return found.replace(position_covariance=found.position_covariance + shift**2)

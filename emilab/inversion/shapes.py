@@ -50,6 +50,18 @@ _MOST_STEPS = 30
 _BINS = 12
 
 
+class Errors(NamedTuple):
+    """What is known of the errors beyond their sigma."""
+
+    #: The least factor by which a difference in χ² overstates the evidence.
+    scale: float = 1.0
+    #: The χ² by which an error of the model may have moved each parameter. It favours no minimum, so it
+    #: widens the posterior and does not choose the fit.
+    bias: float = 0.0
+    #: Whether the data's unit is known, so that a polarizability tells an object's size.
+    known_unit: bool = True
+
+
 class Window(NamedTuple):
     """The factor exp(-(`slope` · (position - `center`))² / 2) on the probability of object `index`."""
 
@@ -94,7 +106,8 @@ class ShapedObjective:
         ties = np.array([shape.ties for shape in shapes])[:, None]
         design = ties @ self.problem.geometry.principal_columns(positions, axes, slopes=True)
         fitted, *others = (
-            project(design, part.nuisance, *part.blocks, part.nonnegative, NO_PRIOR)[:5] for part in self._parts
+            project(design, part.nuisance, *part.blocks, part.nonnegative, NO_PRIOR)[:5]
+            for part in self._parts
         )
         for other in others:
             unknowns, residual, energy = (np.concatenate([fitted[k], other[k]]) for k in range(3))

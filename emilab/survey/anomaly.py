@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
 from emilab.base.arrays import Floats, Ints
 from emilab.inversion.evidence import price
 from emilab.inversion.finish import finish
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
-from emilab.inversion.minima import Errors, best_of_minima
+from emilab.inversion.minima import best_of_minima
 from emilab.inversion.problem import Problem, Trial
 from emilab.inversion.scanner import Scanner
+from emilab.inversion.shapes import Errors
 from emilab.soundings.sounding import Sounding
 from emilab.soundings.track import stretches
 from emilab.survey.shared_errors import error_scale, systematic_misfit
@@ -51,20 +54,29 @@ def fit_anomaly(
 ) -> Fit:
     """The fewest objects, within `reach` metres of `center` (2,), that the data call for.
 
-    `width` is that of an anomaly. Uncertainties allow for correlated errors and other minima.
+    `width` is that of an anomaly. Uncertainties allow for correlated errors, other minima and other counts.
     """
     region = search_box(center, reach)
 
     def default(sounding: Sounding) -> Fit:
         problem = Problem(sounding, region)
-        found = _counted(problem, width, max_objects)
-        return best_of_minima(problem, found.trial, "default", np.random.default_rng(seed), found.errors)
+        best, candidates = _counted(problem, width, max_objects)
+        fit = best_of_minima(problem, best.trial, "default", best.errors)
+        spreads = _spread_of_other_counts(problem, fit.positions, best, candidates)
+        return fit.replace(
+            objects=[
+                found.replace(position_covariance=found.position_covariance + spread)
+                for found, spread in zip(fit.objects, spreads, strict=True)
+            ]
+        )
 
-    return invert(sounding, method=default, seed=seed, region=region)
+    # Spikes are found along the track. What is left to screen is a channel among others, or a spectrum.
+    screen = sounding.array.channels > 1 or np.iscomplexobj(sounding.data)
+    return invert(sounding, method=default, seed=seed, region=region, screen=screen)
 
 
 class _Candidate(NamedTuple):
-    """Some dipoles and their misfit. A dipole is taken to absorb as much of the model's error as it leaves."""
+    """Dipoles and their misfit. A dipole is taken to absorb as much of the model's error as it leaves."""
 
     trial: Trial
     #: χ², its `error_scale` and its `systematic_misfit`.
@@ -75,40 +87,69 @@ class _Candidate(NamedTuple):
     @property
     def errors(self) -> Errors:
         """What the misfit says of the errors."""
-        import os
-        return Errors(self.shared, self.systematic / float(os.environ.get("F",3)))
+        return Errors(self.shared, self.systematic / _FREEDOM, known_unit=False)
 
-    def beats(self, fewer: "_Candidate") -> bool:
-        """Whether each further dipole explains more than it could take from noise and the model's error."""
-        each = price(len(self.trial.energy)) * self.shared + self.systematic
-        return fewer.cost - self.cost > each * (self.trial.size - fewer.trial.size)
+    def lead(self, other: "_Candidate") -> float:
+        """The χ² by which this is the better, once each further dipole has paid for what it could take from
+        noise and from the model's error."""
+        more = max(self, other, key=lambda candidate: candidate.trial.size)
+        each = price(len(more.trial.energy)) * more.shared + more.systematic
+        return other.cost - self.cost - each * (self.trial.size - other.trial.size)
 
 
-def _counted(problem: Problem, width: float, max_objects: int) -> _Candidate:
-    """Add dipoles until two in a row have not paid, or no misfit is left that could pay for one."""
+def _counted(problem: Problem, width: float, max_objects: int) -> tuple[_Candidate, list[_Candidate]]:
+    """The best candidate, and all of them.
+
+    Dipoles are added until two in a row have not paid, or no misfit is left that could pay for one.
+    """
     sounding, objective, scanner = problem.sounding, problem.compressed, Scanner(problem)
+    noise = np.isfinite(sounding.data).sum() * (2 if np.iscomplexobj(sounding.data) else 1)
     trial, candidates = objective.empty(), list[_Candidate]()
     while trial.size < max_objects:
         grown = (objective.descend(start, tolerance=3e-3, steps=30) for start in _starts(scanner, trial))
         trial = min(grown, key=lambda own: own.cost)
         predicted = finish(problem, trial, "").predicted
         cost = float(np.nansum(np.abs((sounding.data - predicted) / sounding.sigma) ** 2))
-        shared, systematic = error_scale(sounding, predicted, width / 2), systematic_misfit(sounding, predicted)
-        candidate = _Candidate(trial, cost, shared, systematic)
-        import os
-        if os.environ.get("V"): print(sounding.sites.positions.mean(0)[:2].round(1)%100, trial.size, np.round(candidate[1:],1), (trial.positions%100).round(2).tolist())
-        if all(map(candidate.beats, candidates)):
+        shared = error_scale(sounding, predicted, width / 2)
+        candidate = _Candidate(trial, cost, shared, systematic_misfit(sounding, predicted))
+        if all(candidate.lead(fewer) > 0 for fewer in candidates):
             best = candidate
         candidates.append(candidate)
-        if not systematic or trial.size >= best.trial.size + 2:
+        if cost - noise < price(len(trial.energy)) or trial.size >= best.trial.size + 2:
             break
-    return best
+    return best, candidates
+
+
+def _spread_of_other_counts(
+    problem: Problem, positions: Floats, best: _Candidate, candidates: list[_Candidate]
+) -> Floats:
+    """What a doubtful count adds to the covariances (objects, 3, 3) of the `best` candidate's `positions`.
+
+    Under another count, an object is one of the dipoles that are nearest it, by their shares of the signal.
+    """
+    scale = best.errors.scale + best.errors.bias
+    chances = softmax([min(candidate.lead(best), 0) / (2 * scale) for candidate in candidates])
+    spreads = np.zeros((len(positions), 3, 3))
+    for candidate, chance in zip(candidates, chances, strict=True):
+        if candidate is best:
+            continue
+        trial = candidate.trial
+        tensors = trial.unknowns.reshape(-1, trial.size, 6).transpose(1, 0, 2)
+        signals = tensors @ problem.geometry.tensor_columns(trial.positions)[:, 0]
+        energies = np.square(signals * problem.compressed.blocks.column_weights).sum(axis=(1, 2))
+        gaps = cdist(positions, trial.positions)
+        is_own = (gaps == gaps.min(axis=0)) | (gaps == gaps.min(axis=1, keepdims=True))
+        shares = is_own * (energies + np.finfo(float).tiny)
+        shares /= shares.sum(axis=1, keepdims=True)
+        offsets = trial.positions - positions[:, None]
+        spreads += chance * np.einsum("kd,kdi,kdj->kij", shares, offsets, offsets)
+    return spreads
 
 
 def _starts(scanner: Scanner, trial: Trial) -> Iterator[Floats]:
-    """Positions for one more dipole: the scan's peaks, and each dipole split along and across the track."""
+    """Positions for one more dipole: the scan's peaks, the loudest site, and each dipole split two ways."""
     problem, positions = scanner.problem, trial.positions
-    for peak in scanner.peaks(scanner.gains(trial), _PEAKS):
+    for peak in np.vstack([scanner.peaks(scanner.gains(trial), _PEAKS), scanner.loudest(trial)]):
         yield np.vstack([positions, peak])
     for index, distance in enumerate(problem.region.distance(positions)):
         others = np.delete(positions, index, axis=0)

@@ -118,8 +118,12 @@ def _distinct(picks: Picks, fits: list[Fit], width: float) -> list[tuple[int, in
     for distance, anomaly, index in sorted(found):
         one = fits[anomaly].objects[index]
         # Far from its own anomaly's peak, an object only stands in for a neighbour seen at the edge.
-        nearest = tree.query(one.position[:2])[1] == anomaly
-        if distance > SEPARATION * width and (kept[anomaly] or not nearest):
+        nearest = int(tree.query(one.position[:2])[1])
+        if distance > SEPARATION * width and (kept[anomaly] or nearest != anomaly):
+            continue
+        # The nearest anomaly sees a place best. What it has found there stands.
+        gaps = fits[nearest].positions[kept[nearest], :2] - one.position[:2]
+        if nearest != anomaly and (np.hypot(*gaps.T) < SEPARATION * width).any():
             continue
         rivals = (
             fits[other].objects[k]

@@ -62,7 +62,7 @@ def main() -> None:
     for name in ("towed_array", "single_coil"):
         table = pd.read_csv(folder / f"{name}.csv")
         for degrees, drift in [(0, 0), (37, 30), (250, -100)]:
-            start = time.perf_counter()
+            start = time.process_time()
             items, count = errors(table, truth, np.radians(degrees), drift)
             if not degrees:
                 print(f"\n{name}.csv, in metres\n{items.round(2).to_string()}\n")
@@ -70,7 +70,9 @@ def main() -> None:
                 f"turned {degrees:3}°, drift {drift:4}: {count} targets; "
                 f"worst of items 4-9 {items.error.loc[4:9].max():.2f}, of all {items.error.max():.2f}, "
                 f"of 2, 5, 8 along the track {items.along.loc[[2, 5, 8]].abs().max():.2f}; "
-                f"{items['in_95%_ellipse'].sum()} of 12 in their ellipse; {time.perf_counter() - start:.1f} s"
+                f"{items['in_95%_ellipse'].sum()} of 12 in their ellipse; median σ along and across "
+                f"{items.along_sigma.median():.2f}, {items.across_sigma.median():.2f}; "
+                f"{time.process_time() - start:.1f} s"
             )
 
 

@@ -77,16 +77,14 @@ def test_each_object_of_a_grid_is_listed_once(tmp_path, spacing, step, heading, 
 
 
 def test_a_miss_between_sparse_lines_is_within_its_uncertainty(tmp_path):
-    # With lines 0.75 m apart, this draw of the noise puts the first rod 0.4 m off.
+    # With lines 0.75 m apart, this draw of the noise gives the first rod a better minimum at the surface.
     path = record(tmp_path / "s.csv", EM61, three_rods(), zigzag(EM61, (12, 8), 0.75, 0.2, 2.0), labels=False)
     result = em.invert_survey(path, EM61)
     apart, rows = offsets(result, three_rods())
     assert len(result.objects) == 3
     within = np.abs(apart) < 3.5 * np.array([result.objects[row].position_sigma for row in rows])
-    assert within[1:].all()
+    assert within.all()
     assert np.linalg.norm(apart[0]) < 0.5
-    if not within[0].all():
-        pytest.xfail("the first rod's standard deviation, about 0.08 m, understates its miss")
 
 
 @pytest.mark.parametrize("gap", [0.9, 1.4, 2.0])
@@ -216,7 +214,7 @@ def test_em61_towed_array(shared, tmp_path, changed):
     assert count <= 25
     assert np.abs(errors[3:9]).max() < 0.35
     assert np.abs(errors).max() < 0.9
-    assert (np.abs(errors.imag) < 3 * across_sigma)[:9].all()
+    assert (np.abs(errors.imag) < 3 * across_sigma).all()
 
 
 @pytest.mark.parametrize("changed", [False, True], ids=["as recorded", "turned, moved and drifting"])

@@ -83,10 +83,7 @@ class _Found:
         self.search, self._label = Search(problem, random), method.label
         self._refinement = Refinement(self.search, method.extended)
         counts = (0, max_objects) if objects is None else (objects, objects)
-        self._dipoles = (
-            self.search.run(*counts, self._refinement.prefers_fewer) if counts[1] else self.search.best[0]
-        )
-        self._best = self._refinement.run(self._dipoles, *counts)
+        self._dipoles, self._best = self._refinement.run(*counts) if counts[1] else (self.search.best[0], None)
         self.trial = self._dipoles if self._best is None else self._best.bodies.trial
 
     @cached_property
@@ -97,7 +94,7 @@ class _Found:
                 return body_fit(self._best.bodies, self._label)
             dipoles = search.objective.at(self.trial.positions)
         if search.rugged:
-            return best_of_minima(search.problem, dipoles, self._label, search.random)
+            return best_of_minima(search.problem, dipoles, self._label)
         return finish(search.problem, dipoles, self._label)
 
     @property
