@@ -2,6 +2,7 @@
 
 The data are d = gain · m(pose), where m is the dipole response of the object's polarizabilities. At any
 pose the best gain is m·d / m·m, with both in standard deviations, so only the pose is searched for.
+What a free inversion ascribes to the object's extent, or to soil, comes off the data first.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from emilab.base import checks
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError, warn
 from emilab.classification.library import Library
+from emilab.classification.measurement import dipole_part
 from emilab.inversion.fit import Fit, FittedObject
 from emilab.inversion.invert import invert
 from emilab.inversion.methods.constrained import FixedValues
@@ -70,14 +72,15 @@ def find_gain(
     if not (unit := float(np.nan_to_num(abs(sounding.data)).max())):
         raise InputError("sounding: every datum is zero or missing")
     scaled = apply_gain(sounding, unit)
-    objective = _FreeGain(Problem(scaled, region), principal)
 
     # An inversion favours positive polarizabilities, so each sign of the data gives its own start.
-    starts = [
-        item
-        for sign in (1, -1)
-        for item in invert(apply_gain(scaled, sign), 1, seed=seed, region=region, screen=False).objects
-    ]
+    free = {
+        sign: invert(apply_gain(scaled, sign), 1, seed=seed, region=region, screen=False) for sign in (1, -1)
+    }
+    starts = [item for fit in free.values() for item in fit.objects]
+    sign = min(free, key=lambda sign: free[sign].misfit)
+    dipolar = apply_gain(dipole_part(free[sign]), sign)
+    objective = _FreeGain(Problem(dipolar, region), principal)
     frames = [(item.position, item.axes[:, order]) for item in starts for order in permutations(range(3))]
     trials = [
         objective.descend(position[None], (axes * np.linalg.det(axes))[None]) for position, axes in frames
@@ -88,6 +91,11 @@ def find_gain(
     assert best.axes is not None
 
     gain, relative = unit * float(best.unknowns.item()), objective.relative_sigma(best)
+    beyond = np.nan_to_num(scaled.data - dipolar.data)
+    if beyond.any() and free[sign].objects:
+        # What came off is uncertain too. It leaves the level no surer than the free fit's surest value.
+        own = free[sign].objects[0]
+        relative = float(np.hypot(relative, 1 / np.max(abs(own.principal[0]) / own.principal_sigma[0])))
     if relative > 1:
         raise InputError(
             "sounding: these data cannot tell the gain from the object's depth and orientation. "
@@ -96,6 +104,8 @@ def find_gain(
     covariance = pose_covariance(objective, best)[:3, :3]
     item = FittedObject(best.positions[0], covariance, best.axes[0], principal, np.zeros(principal.shape))
     fit = Fit(apply_gain(sounding, gain), [item], method="calibration")
+    if beyond.any():
+        fit = fit.replace(predicted=fit.predicted + beyond * unit / gain)
     if fit.misfit > POOR_MISFIT:
         warn(
             f"the known object does not explain the sounding: χ² per datum is {fit.misfit:.3g}, "

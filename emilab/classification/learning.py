@@ -21,6 +21,8 @@ from emilab.targets.scrap import scrap
 #: As many anomalies as Beran's training set had.
 _SIMULATED = 174
 _SIZE_SPREAD, _DECAY_SPREAD = 0.05, 0.1
+#: The simulated anomalies hold neither soil nor an extent.
+_AS_DIPOLES = Default(soil=False, extended=False)
 
 
 class Examples(NamedTuple):
@@ -89,7 +91,7 @@ def simulate_training(fits: Sequence[Fit], library: Library, random: np.random.G
         offered = random.integers(len(places), size=6)
         sounding, item = places[offered[abs(strengths[offered] - np.log(abs(principal).sum())).argmin()]]
         simulated.append(
-            invert(_measured(sounding, item.position, principal, random), 1, Default(soil=False), random)
+            invert(_measured(sounding, item.position, principal, random), 1, _AS_DIPOLES, random)
         )
     return Training(simulated, labels)
 

@@ -35,7 +35,8 @@ class Library(Displayed, Model, kind="library"):
     """Named `items`, each its principal polarizabilities (3, gates) on `sampling`, rows in any order.
 
     `origins` says where the curves come from: "simulated", "measured" or "unstated", for all items or
-    by name. It is a label that classifiers read, and plays no part in comparing two libraries.
+    by name. `lengths` gives, by name, those of the elongated items in metres. Both are labels that
+    classifiers read, and play no part in comparing two libraries.
     """
 
     names: tuple[str, ...]
@@ -43,12 +44,15 @@ class Library(Displayed, Model, kind="library"):
     principal: Values
     #: Each item's origin, by its name.
     origins: Mapping[str, str]
+    #: Each item's length in metres, by its name; NaN where it is not known.
+    lengths: Mapping[str, float]
 
     def __init__(
         self,
         sampling: Sampling,
         items: Mapping[str, ArrayLike],
         origins: str | Mapping[str, str] | None = None,
+        lengths: Mapping[str, float] | None = None,
     ) -> None:
         self.sampling = checks.instance("sampling", sampling, Sampling)
         if not checks.instance("items", items, Mapping):  # type: ignore[type-abstract]
@@ -57,6 +61,7 @@ class Library(Displayed, Model, kind="library"):
         self.names = tuple(map(str, items))
         self.items = MappingProxyType(dict(zip(self.names, self.principal, strict=True)))
         self.origins = MappingProxyType(_checked_origins(origins, self.names))
+        self.lengths = MappingProxyType(_checked_lengths(lengths, self.names))
 
     @classmethod
     def from_targets(
@@ -82,7 +87,8 @@ class Library(Displayed, Model, kind="library"):
                 body.check_overrides(sampling)
         items = {name: body.principal(sampling) for name, body in zip(names, bodies, strict=True)}
         origins = [body.origin if isinstance(body, FittedDipole) else "simulated" for body in bodies]
-        return cls(sampling, items, dict(zip(names, origins, strict=True)))
+        lengths = dict(zip(names, map(length_of, bodies), strict=True))
+        return cls(sampling, items, dict(zip(names, origins, strict=True)), lengths)
 
     @classmethod
     def from_fits(cls, fits: Mapping[str, Fit | Iterable[Fit]]) -> Self:
@@ -118,18 +124,18 @@ class Library(Displayed, Model, kind="library"):
         Units are SI unless the header gives others, as in "time (ms)". Times are instants after a
         step-off, or after the `waveform` if one is given. For frequencies the columns are frequency,
         L1 to L3, and L1_imaginary to L3_imaginary. A column named origin may say "simulated" or
-        "measured"; `origin` says it for all items instead.
+        "measured"; `origin` says it for all items instead. A column named body_length may give `lengths`.
         The `options` are `encoding`, `decimal`, `columns` and `units`.
         """
         if origin is not None:
             checks.choice("origin", origin, ORIGINS)
-        sampling, items, origins = read_library(path, options, origin)
+        sampling, items, origins, lengths = read_library(path, options, origin)
         try:
             if waveform is not None:
                 if not isinstance(sampling, TimeGates):
                     raise InputError("waveform applies to time gates, and this table holds spectra")
                 sampling = sampling.replace(waveform=waveform)
-            return cls(sampling, items, origins)
+            return cls(sampling, items, origins, lengths)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -145,14 +151,14 @@ class Library(Displayed, Model, kind="library"):
                 f"{path}: a table holds no gate widths or waveform, so the library is resampled to "
                 "instants after a step-off. An HDF5 file keeps it as it is"
             )
-        write_table(path, library_columns(library.sampling, library.items, library.origins))
+        write_table(path, library_columns(library.sampling, library.items, library.origins, library.lengths))
 
     def resampled(self, sampling: Sampling) -> "Library":
         """The library on other gates, inside the range of its own. Widths and waveforms may differ."""
         if checks.instance("sampling", sampling, Sampling) == self.sampling:
             return self
         moved = resample(self.principal, self.sampling, sampling)
-        return Library(sampling, dict(zip(self.names, moved, strict=True)), self.origins)
+        return Library(sampling, dict(zip(self.names, moved, strict=True)), self.origins, self.lengths)
 
     def target(
         self, name: str, position: ArrayLike = ORIGIN, axis: ArrayLike = UP, roll: float = 0
@@ -167,12 +173,13 @@ class Library(Displayed, Model, kind="library"):
         )
 
     def save(self, path: PathLike) -> None:
-        """Write an HDF5 file with `sampling`, `names`, `principal` and `origins`, or a .csv table."""
+        """Write an HDF5 file with `sampling`, `names`, `principal`, `origins` and `lengths`, or a table."""
         if is_csv_name(path):
             self.to_csv(path)
             return
         record = {"sampling": to_record(self.sampling), "names": self.names, "principal": self.principal}
-        write_record(path, self.kind, record | {"origins": tuple(self.origins.values())})
+        labels = {"origins": tuple(self.origins.values()), "lengths": np.array(list(self.lengths.values()))}
+        write_record(path, self.kind, record | labels)
 
     @classmethod
     def load(cls, path: PathLike, **options: Unpack[TableOptions]) -> "Library":
@@ -182,18 +189,25 @@ class Library(Displayed, Model, kind="library"):
         record = read_record(path, cls.kind)
         try:
             items = dict(zip(record["names"], record["principal"], strict=True))
-            origins = dict(zip(items, record["origins"], strict=True)) if "origins" in record else None
-            return cls(from_record(record["sampling"], Sampling, "sampling"), items, origins)
+            origins, lengths = (
+                dict(zip(items, record[key], strict=True)) if key in record else None
+                for key in ("origins", "lengths")
+            )
+            return cls(from_record(record["sampling"], Sampling, "sampling"), items, origins, lengths)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path} is not a whole library: {error}") from None
 
     def arguments(self) -> dict[str, Any]:
-        return {"sampling": self.sampling, "items": dict(self.items), "origins": dict(self.origins)}
+        # NaN is unequal to itself, so an unknown length is one that was not given.
+        lengths = {name: length for name, length in self.lengths.items() if not np.isnan(length)} or None
+        labels = {"origins": dict(self.origins), "lengths": lengths}
+        return {"sampling": self.sampling, "items": dict(self.items), **labels}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed. Of new `items`, those with a known name keep its origin."""
+        """A copy with some arguments changed. New `items` with a known name keep its origin and length."""
         if isinstance(items := changes.get("items"), Mapping):
-            changes.setdefault("origins", {name: self.origins[name] for name in self.names if name in items})
+            for key, labels in (("origins", self.origins), ("lengths", self.lengths)):
+                changes.setdefault(key, {name: labels[name] for name in self.names if name in items})
         return super().replace(**changes)
 
     @cached_property
@@ -205,6 +219,23 @@ class Library(Displayed, Model, kind="library"):
 
     def __repr__(self) -> str:
         return f"Library({len(self)} item{'s' * (len(self) != 1)}, {len(self.sampling)} gates)"
+
+
+def length_of(target: Target) -> float:
+    """A body's length in metres if it is longer than wide, as a fit can show; otherwise NaN."""
+    extent = target.extent if isinstance(target, Body) else None
+    return extent.length if extent is not None and extent.length > extent.width else np.nan
+
+
+def _checked_lengths(lengths: Mapping[str, float] | None, names: tuple[str, ...]) -> dict[str, float]:
+    checked = dict.fromkeys(names, np.nan)
+    given = checks.instance("lengths", {} if lengths is None else lengths, Mapping)  # type: ignore[type-abstract]
+    for name, length in given.items():
+        if name not in names:
+            raise InputError(f"lengths: {unknown_name('item', name, names)}")
+        if not (length is None or (isinstance(length, float | np.floating) and np.isnan(length))):
+            checked[name] = checks.positive(f"lengths[{name!r}]", length)
+    return checked
 
 
 def _checked_origins(origins: str | Mapping[str, str] | None, names: tuple[str, ...]) -> dict[str, str]:

@@ -21,7 +21,8 @@ from emilab.tables.gates import (
 )
 from emilab.tables.header import Layout, Quantity
 from emilab.tables.reader import read_table
-from emilab.tables.units import VOLUME, VOLUME_RATE
+from emilab.tables.table import Table
+from emilab.tables.units import LENGTH, VOLUME, VOLUME_RATE
 from emilab.targets.curve_table import item_rows, stated_origins
 
 _CURVES = ("L1", "L2", "L3")
@@ -36,6 +37,8 @@ _LAYOUT = Layout(
             for k in "123"
         },
         "origin": ORIGIN_COLUMN,
+        # A plain "length" is common in users' tables, in any unit or none, and stays unread.
+        "body_length": Quantity(["body_length"], LENGTH),
     },
     ["name", "time or frequency", *_CURVES],
 )
@@ -43,8 +46,8 @@ _LAYOUT = Layout(
 
 def read_library(
     path: PathLike, options: Mapping[str, Any], origin: str | None = None
-) -> tuple[Sampling, dict[str, Values], dict[str, str]]:
-    """The gates, each item's (3, gates) values, and each item's origin. See `Library.from_csv`."""
+) -> tuple[Sampling, dict[str, Values], dict[str, str], dict[str, float]]:
+    """The gates, and each item's (3, gates) values, origin and length. See `Library.from_csv`."""
     table = read_table(path, _LAYOUT, options)
     timed = table.has("time") and "frequency" not in table.header.chosen
     gates = gate_values(table, "time" if timed else "frequency")
@@ -67,11 +70,24 @@ def read_library(
             raise InputError(f"{path}, line {line}: the gates of {name!r} are not those of {first!r}")
     sampling = TimeGates(shared) if timed else Frequencies(shared)
     origins = dict.fromkeys(rows, origin) if origin else stated_origins(table, rows)
-    return sampling, {name: curves[:, own] for name, own in ordered.items()}, origins
+    return sampling, {name: curves[:, own] for name, own in ordered.items()}, origins, _lengths(table, rows)
+
+
+def _lengths(table: Table, rows: Mapping[str, list[int]]) -> dict[str, float]:
+    """The length that each item's `rows` state. One cell is enough, and the others may be blank."""
+    if not table.has("body_length"):
+        return {}
+    cells, column = table.values("body_length"), table.column("body_length")
+    table.refuse(cells <= 0, column, "is not a positive length")
+    lengths = {name: float(np.fmax.reduce(cells[own])) for name, own in rows.items()}
+    for name, own in rows.items():
+        for row in np.array(own)[cells[own] < lengths[name]]:
+            raise InputError(f"{table.where(row, column)}: {name!r} has two lengths")
+    return lengths
 
 
 def library_columns(
-    sampling: Sampling, items: Mapping[str, Values], origins: Mapping[str, str]
+    sampling: Sampling, items: Mapping[str, Values], origins: Mapping[str, str], lengths: Mapping[str, float]
 ) -> dict[str, Any]:
     """The table that `read_library` reads back."""
     timed = isinstance(sampling, TimeGates)
@@ -85,4 +101,6 @@ def library_columns(
         columns |= {name + ending: curve for name, curve in zip(_CURVES, values, strict=True)}
     if set(origins.values()) != {"unstated"}:
         columns["origin"] = [origins[name] for name in items for _ in sampling.values]
+    if not np.isnan(list(lengths.values())).all():
+        columns["body_length (m)"] = np.repeat([lengths[name] for name in items], len(sampling))
     return columns

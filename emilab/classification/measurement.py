@@ -10,6 +10,7 @@ from emilab.inversion.fit import Fit
 from emilab.inversion.problem import Problem
 from emilab.inversion.uncertainty import pose_covariance
 from emilab.kernels.linalg import RIDGE
+from emilab.soundings.sounding import Sounding
 
 
 class Measurement(NamedTuple):
@@ -20,6 +21,9 @@ class Measurement(NamedTuple):
     covariance: Floats
     #: (bins, gates): the weights that turn a curve into binned values.
     bins: Floats
+    #: The fitted length and its standard deviation, in metres; NaN where the data do not show one.
+    length: float = np.nan
+    length_sigma: float = np.nan
 
 
 def positive_part(principal: Values) -> Floats:
@@ -27,11 +31,15 @@ def positive_part(principal: Values) -> Floats:
     return -principal.imag if np.iscomplexobj(principal) else principal
 
 
+def dipole_part(fit: Fit) -> Sounding:
+    """The fit's sounding, less what it explains beyond its dipoles: their extent, and soil."""
+    beyond = fit.predicted - fit.replace(predicted=None).predicted
+    return fit.sounding.replace(data=fit.sounding.data - beyond) if beyond.any() else fit.sounding
+
+
 def measurements(fit: Fit, bins: int) -> list[Measurement]:
     """Solve the fit's linear part again without bounds, at its positions and axes."""
-    # What the fit explains beyond its dipoles, such as soil, is no evidence about them.
-    beyond = fit.predicted - fit.replace(predicted=None).predicted
-    problem = Problem(fit.sounding.replace(data=fit.sounding.data - beyond) if beyond.any() else fit.sounding)
+    problem = Problem(dipole_part(fit))
     whitened, count = problem.whitened, len(fit.objects)
     trial = problem.compressed.at(fit.positions, np.array([item.axes for item in fit.objects]))
     linear = Linear(problem, trial)
@@ -72,5 +80,6 @@ def measurements(fit: Fit, bins: int) -> list[Measurement]:
         doubts, directions = np.linalg.eigh(item.position_covariance - poses[place, place])
         shifts = moved[:, place] @ directions * np.sqrt(np.maximum(doubts, 0))
         covariance = excess * noise.reshape(len(moved), -1) + moved @ poses @ moved.T + shifts @ shifts.T
-        found.append(Measurement((weights @ values[:, own]).T, covariance, weights * scales))
+        binned = (weights @ values[:, own]).T
+        found.append(Measurement(binned, covariance, weights * scales, item.length, item.length_sigma))
     return found

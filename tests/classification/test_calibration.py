@@ -31,6 +31,14 @@ def test_the_uncertainty_is_the_scatter_of_repeats(body):
     assert 0.7 < np.sqrt(np.mean([((each.gain - 5) / each.gain_sigma) ** 2 for each in found])) < 1.4
 
 
+@pytest.mark.parametrize("gain", [2.7, -0.4])
+def test_a_long_body_close_to_the_coils_gives_the_gain(gain):
+    body = em.catalogue_item("105mm", (0.1, 0.05, -0.25), (1, 2, 1))
+    scene = em.Scene("temtads", body, noise=em.Noise(relative=0.01), response="full")
+    found = em.find_gain(recorded(scene, gain), body)
+    assert found.gain == pytest.approx(gain, rel=0.01) and found.fit.misfit < 1.5
+
+
 def test_the_wrong_object_warns_and_is_uncertain():
     with pytest.warns(em.InputWarning, match="does not explain"):
         found = em.find_gain(recorded(SCENE, 1), em.Sphere(0.04, em.ALUMINIUM))

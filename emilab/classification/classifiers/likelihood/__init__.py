@@ -4,6 +4,7 @@
 
 Each term holds the covariance of the measurement y, so an object that is barely seen gets a ratio near 1,
 and is not ruled out. A large symmetric body that matches nothing gets its assumed odds, and so is dug.
+Where the fit and an entry both have a length, y includes it.
 """
 
 from collections.abc import Sequence
@@ -18,12 +19,14 @@ from emilab.classification.classifiers.likelihood import priors
 from emilab.classification.classifiers.likelihood.beliefs import Beliefs
 from emilab.classification.classifiers.likelihood.hypotheses import Spread
 from emilab.classification.library import Library
-from emilab.classification.measurement import measurements
+from emilab.classification.measurement import Measurement, dipole_part, measurements
 from emilab.classification.risk import probabilities, threshold_for
+from emilab.inversion.body_fit import NOTE as EXTENT_NOTE
 from emilab.inversion.finish import finish
 from emilab.inversion.fit import Fit
 from emilab.inversion.methods.default.greedy import Search
 from emilab.inversion.problem import Problem
+from emilab.soundings.sounding import Sounding
 
 #: The log odds of a hidden object that gains only what noise would, and their rise per standard deviation.
 _HIDDEN, _SLOPE = -4.0, 0.8
@@ -86,7 +89,7 @@ class Likelihood(Classifier, kind="likelihood"):
                 for found, position in zip(
                     measurements(candidate, self.bins), candidate.positions, strict=True
                 ):
-                    score, entry = beliefs.ratio(found)
+                    score, entry = self._scored(beliefs, found)
                     index = int(np.linalg.norm(fit.positions - position, axis=1).argmin())
                     objects.append(Judgement(score + log_odds, library.names[entry], index))
             judgements.append(best_object(objects))
@@ -98,6 +101,14 @@ class Likelihood(Classifier, kind="likelihood"):
             return self.threshold, chances
         judged = ~np.isnan(scores)
         return min(self.threshold, threshold_for(scores[judged], chances[judged], self.risk)), chances
+
+    def _scored(self, beliefs: Beliefs, found: Measurement) -> tuple[float, int]:
+        """`Beliefs.ratio`, but a length lowers no score to below the threshold: it alone leaves nothing."""
+        score, entry = beliefs.ratio(found)
+        if score < self.threshold and not np.isnan(found.length):
+            without = beliefs.ratio(found._replace(length=np.nan))[0]
+            score = max(score, min(without, self.threshold))
+        return score, entry
 
     def _tolerated(self, spread: Spread) -> Spread:
         """The spread, with the tolerances that were given."""
@@ -117,11 +128,21 @@ def _or(name: str, given: float | None, usual: float) -> float:
 
 
 def _with_hidden_object(fit: Fit) -> list[tuple[Fit, float]]:
-    """The fit with one more object, and its log odds against the fit as it is, if it is at all likely.
+    """Fits with one more object that are at all likely, and their log odds against the fit as it is.
 
     A munition beside scrap may be too faint to be reported as an object, and yet show in the data.
+    An extent comes off the data first, or the further dipole would be spent on it. But the extent may itself
+    be a close neighbour, so a further dipole in its place counts too, if it fits the data as well.
     """
-    problem = Problem(fit.sounding)
+    if EXTENT_NOTE not in fit.notes:
+        return _one_more(fit, fit.sounding)
+    instead = [(other, odds) for other, odds in _one_more(fit, fit.sounding) if other.misfit <= fit.misfit]
+    return _one_more(fit, dipole_part(fit)) + instead
+
+
+def _one_more(fit: Fit, sounding: Sounding) -> list[tuple[Fit, float]]:
+    """The fit's objects and one more, as dipoles in this `sounding`; nothing if noise would gain as much."""
+    problem = Problem(sounding)
     problem = problem.with_soil() if "soil" in fit.details else problem
     search = Search(problem, np.random.default_rng(0))
     if 9 * (len(fit.objects) + 1) > problem.compressed.rows.max():

@@ -9,6 +9,7 @@ from emilab.base.arrays import Values
 from emilab.classification.classifier import Training
 from emilab.classification.classifiers.likelihood import priors
 from emilab.classification.classifiers.likelihood.hypotheses import Hypotheses, Mixture, Spread
+from emilab.classification.classifiers.likelihood.lengths import length_evidence
 from emilab.classification.library import Library
 from emilab.classification.measurement import Measurement, measurements
 from emilab.sensors.sampling import Sampling, TimeGates
@@ -25,11 +26,14 @@ class Beliefs:
     def __init__(self, library: Library, tolerated: Callable[[Spread], Spread], scrap: bool) -> None:
         self._sampling, count = library.sampling, len(library)
         curves: list[Values] = []
-        mixtures, firsts, doubt = [], [], 0.0
-        for entry, origin in zip(library.principal, library.origins.values(), strict=True):
+        mixtures, firsts, lengths, doubt = [], [], [], 0.0
+        for name, entry in library.items.items():
             # An entry of unstated origin is trusted no more than a simulated one.
-            origin = origin if origin in priors.SAME_MARK else "simulated"
-            marks, own = priors.other_marks(self._sampling, entry), priors.OWN_SHARE[origin]
+            origin = library.origins[name] if library.origins[name] in priors.SAME_MARK else "simulated"
+            (marks, mark_lengths), own = priors.other_marks(self._sampling, entry), priors.OWN_SHARE[origin]
+            # An entry without a length may be of any shape, so it borrows none from its family.
+            length = library.lengths[name]
+            lengths += [length, *([length] * len(marks) if np.isnan(length) else mark_lengths)]
             firsts.append(len(curves))
             doubt += priors.OTHER_TYPE_SHARE[origin] / count
             curves += [entry, *marks]
@@ -40,6 +44,7 @@ class Beliefs:
                 _about(priors.SAME_MARK["simulated"], tolerated, (1 - own) / len(marks)) for _ in marks
             ]
         self._entries, self._firsts = Hypotheses(self._sampling, np.array(curves), mixtures), firsts
+        self._lengths = np.array(lengths)
         others = priors.other_types(self._sampling, library.principal)
         self._other_types = None if others is None else (others, doubt)
         self._large = priors.large_bodies(self._sampling)
@@ -69,7 +74,9 @@ class Beliefs:
 
     def ratio(self, found: Measurement) -> tuple[float, int]:
         """An object's ln Λ, and the index of the entry that it is most like."""
-        entries = np.logaddexp.reduceat(self._entries.evidence(found), self._firsts)
+        entries = np.logaddexp.reduceat(
+            self._entries.evidence(found) + length_evidence(found, self._lengths), self._firsts
+        )
         munition = _mixed(_log_sum(entries) - np.log(len(entries)), self._other_types, found)
         clutter = _log_sum(np.concatenate([kind.evidence(found) for kind in self._clutter]))
         munition, clutter = (

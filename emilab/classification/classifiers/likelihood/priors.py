@@ -6,6 +6,7 @@ import numpy as np
 
 from emilab.base.arrays import Floats, Values
 from emilab.classification.classifiers.likelihood.hypotheses import Hypotheses, Mixture, Spread
+from emilab.classification.library import length_of
 from emilab.sensors.sampling import Sampling
 from emilab.targets.catalogue import FAMILIES, MUNITIONS, catalogue_item
 from emilab.targets.debris import scaled
@@ -63,15 +64,18 @@ LARGE_ODDS = np.array([20 if name in _LONG else 0.5 for name, _ in _LARGE])
 _NEAR_A_LARGE_BODY = Spread(0.2, 0.3, 0.2, 0.15, 0.2, 0.3, 0.15, 0.05)
 
 
-def other_marks(sampling: Sampling, entry: Values) -> Values:
-    """The known variants (n, 3, gates) of the family that an entry belongs to; none if it belongs to none.
+def other_marks(sampling: Sampling, entry: Values) -> tuple[Values, list[float]]:
+    """The curves (n, 3, gates) and lengths of the known variants of an entry's family, if it has one.
 
     It belongs to the nearest type, if it lies no farther from that than one of the type's own variants.
     """
     families = _families(sampling)
     distances = _distances(families[:, 0], entry)
     nearest = families[distances.argmin()]
-    return nearest[1:] if distances.min() <= _distances(nearest, nearest[0]).max() else nearest[:0]
+    if distances.min() > _distances(nearest, nearest[0]).max():
+        return nearest[:0], []
+    variants = list(FAMILIES.values())[distances.argmin()][:_KNOWN_VARIANTS]
+    return nearest[1:], [length_of(_item(name)) for name in variants]
 
 
 def other_types(sampling: Sampling, entries: Values) -> Hypotheses | None:
