@@ -83,7 +83,9 @@ class _Found:
         self.search, self._label = Search(problem, random), method.label
         self._refinement = Refinement(self.search, method.extended)
         counts = (0, max_objects) if objects is None else (objects, objects)
-        self._dipoles, self._best = self._refinement.run(*counts) if counts[1] else (self.search.best[0], None)
+        self._dipoles, self._best = (
+            self._refinement.run(*counts) if counts[1] else (self.search.best[0], None)
+        )
         self.trial = self._dipoles if self._best is None else self._best.bodies.trial
 
     @cached_property

@@ -87,3 +87,8 @@ class Candidate:
         return (
             0 if self.at_noise else (self.misfit - self._evidence.expected(self.size)) / self._evidence.price
         )
+
+    @property
+    def is_within_truncation(self) -> bool:
+        """Whether the terms beyond the model's own could leave the misfit that it has."""
+        return self.excess * self._evidence.price < _TRUNCATION * self.bodies.gain

@@ -12,6 +12,8 @@ from emilab.inversion.scanner import PATTERNS, Scanner
 
 _TOLERANCE = 8e-3
 _RESTARTS = 5
+#: With fewer rows than this, wrong minima abound, and a step of the search costs little.
+_FEW_ROWS = 150
 
 
 class Search:
@@ -24,6 +26,7 @@ class Search:
         self.scanner = Scanner(problem)
         #: The best trial so far with each number of objects.
         self.best = {0: self.objective.empty()}
+        self.has_few_rows = self.objective.rows.max() < _FEW_ROWS
         array = problem.sounding.array
         #: With one transmitter or one receiver the misfit has many minima, and more starts are needed.
         self.rugged = min(len(array.transmitters), len(array.receivers)) == 1
@@ -32,10 +35,10 @@ class Search:
         """The most objects to try. A spare one or two let the others out of a wrong minimum."""
         return max(least, 1, min(most + 2, (int(self.objective.rows.max()) - 4) // 6))
 
-    def run(self, least: int, most: int, stop: Callable[[Trial, Trial], bool]) -> Trial:
+    def run(self, least: int, most: int, stop: Callable[[Trial], bool]) -> Trial:
         """The best supported trial with `least` to `most` objects.
 
-        It ends early, with the second trial, once `stop` says that this one's further dipole is no object.
+        It ends early with a trial of which `stop` says that its last dipoles are no objects.
         """
         room, rows = self.room(least, most), self.objective.rows.max()
         trial, stopped = self._grow(self.best[0], least, room, stop)
@@ -43,10 +46,9 @@ class Search:
             return trial
         trial = self._shrink(trial, least, most)
         for _ in range(_RESTARTS):
-            # With few rows, wrong minima abound, and enough dipoles fit anything.
             quiet = self.evidence.at_noise(trial)
             # A search that explained too little to keep may have gone astray too.
-            astray = not quiet and trial.cost > 0.2 * self.best[0].cost and rows < 150
+            astray = not quiet and trial.cost > 0.2 * self.best[0].cost and self.has_few_rows
             source = self.best[max(self.best)] if astray else trial
             crowded = astray or trial.size * (10 if quiet else 25) > rows
             if source.size < 2 or not crowded:
@@ -66,9 +68,7 @@ class Search:
         jitter = 0.2 * self.problem.region.distance(kept)[:, None] * self.random.standard_normal(kept.shape)
         return self.objective.descend(kept + jitter, tolerance=_TOLERANCE, steps=30)
 
-    def _grow(
-        self, trial: Trial, least: int, room: int, stop: Callable[[Trial, Trial], bool]
-    ) -> tuple[Trial, bool]:
+    def _grow(self, trial: Trial, least: int, room: int, stop: Callable[[Trial], bool]) -> tuple[Trial, bool]:
         idle = 0
         while trial.size < room:
             quiet = self.evidence.at_noise(trial) and trial.size >= least
@@ -77,12 +77,12 @@ class Search:
                 break
             grown = self.add(self.objective, trial, gains, tries=1 if quiet else None)
             self._keep(grown)
-            if stop(trial, grown):
+            if stop(grown):
                 return grown, True
             idle = 0 if self.evidence.pays(trial, grown) else idle + 1
             trial = grown
             # Among several unfound objects one step can gain little, most of all with few rows.
-            patience = 0 if self.evidence.at_noise(trial) else 2 if self.objective.rows.max() < 150 else 1
+            patience = 0 if self.evidence.at_noise(trial) else 2 if self.has_few_rows else 1
             if trial.size >= least and idle > patience:
                 break
         return trial, False

@@ -21,12 +21,18 @@ _CLOSE = 0.6
 _SMALL = 0.1
 #: Before its pose is refined, a move that will pay already has this share of the gain that it needs.
 _PROMISING = 0.3
-#: The dipoles that stand in for one body have tensors with at least this correlation.
-_ALIKE = 0.7
+#: The dipoles that stand in for one body have tensors with at least this correlation, and the higher one if
+#: they are enough to reach the noise.
+_ALIKE, _SAME = 0.7, 0.95
 #: A dipole or an extent that explains fewer than this many prices may not be needed.
 _MARGINAL = 30
 #: One more object costs its price, and about twice that in Occam terms.
 _WORTH_A_MOVE = 3
+#: A search for dipoles is cheap, so it may add this many before the last one is doubted.
+_LAG = 2
+#: The dipoles that stand in for a body gain less and less. One that gains this many prices and thereby
+#: reaches the noise is an object.
+_CLIFF = 100
 _score = attrgetter("score")
 
 
@@ -36,45 +42,73 @@ class Refinement:
     def __init__(self, search: Search, extended: bool) -> None:
         self.search, self.problem, self.evidence = search, search.problem, search.evidence
         self._terms = REVOLVED if extended else DIPOLE
-        #: A start that `prefers_fewer` found to be better than more dipoles.
+        #: A start that `is_extended` found to be better than more dipoles.
         self._start: Candidate | None = None
 
-    def prefers_fewer(self, fewer: Trial, more: Trial) -> bool:
-        """Whether an extent or wrong poses explain `fewer` dipoles' misfit as well as one more dipole does."""
-        if not fewer.size or self.evidence.at_noise(more) or not self.evidence.pays(fewer, more):
-            return False
-        is_small = fewer.cost - self.evidence.expected(fewer.size) < _SMALL * self.search.best[0].cost
-        if not (self._is_suspect(fewer, more) if is_small else self._has_twins(more)) and not (
-            is_small and more.cost > _PROMISING * fewer.cost
+    def is_extended(self, latest: Trial) -> bool:
+        """Whether an extent or wrong poses do as well as the last `_LAG` dipoles of a search, or better."""
+        fewer, more = (self.search.best.get(latest.size - _LAG + step) for step in (0, 1))
+        if (
+            fewer
+            and more
+            and fewer.size
+            and not self.evidence.at_noise(latest)
+            and self._is_suspect(fewer, more)
         ):
-            return False
-        start = self._judged(self._held(fewer))
-        if fewer.cost - start.misfit < _PROMISING * (fewer.cost - more.cost):
-            return False
-        start = self._judged(start.bodies.settled())
-        if start.misfit < more.cost:
-            self._start = start
+            start = self._promising(fewer, more)
+            self._start = start if start and start.misfit < latest.cost else None
         return self._start is not None
 
-    def run(self, trial: Trial, least: int, most: int) -> Candidate | None:
-        """The best bodies, `least` to `most` of them; None if the `trial`'s own dipoles are beyond doubt."""
-        fewer = self.search.best.get(trial.size - 1)
-        if self._start is not None:
-            best = self._pruned(self._start, least)
-        elif fewer is None:
+    def _promising(self, fewer: Trial, more: Trial) -> Candidate | None:
+        """The dipoles of `fewer` as settled bodies, unless these fall far short of what `more` gains."""
+        start = self._judged(self._held(fewer))
+        if fewer.cost - start.misfit < _PROMISING * (fewer.cost - more.cost):
             return None
-        elif not self.evidence.at_noise(trial):
-            best = self._pruned(self._judged(self._held(trial).settled()), least)
-        elif fewer.size >= max(least, 1) and self._is_suspect(fewer, trial):
-            best = min(
-                self.as_dipoles(trial),
-                self._pruned(self._judged(self._held(fewer).settled()), least),
-                key=_score,
-            )
-            if best.size == trial.size:
-                best = self._pruned(best, least)
-        else:
+        return self._judged(start.bodies.settled())
+
+    def _first(self, trial: Trial, least: int) -> Candidate | None:
+        """The bodies to go on from, if the search ran to its end."""
+        quiet, starts = self._is_quiet(trial), []
+        if quiet and (trial.size <= least or self._is_beyond_doubt(trial)):
             return None
+        for size in range(max(trial.size - _LAG, least, 1), trial.size):
+            fewer, more = self.search.best[size], self.search.best[size + 1]
+            is_last = quiet and more.size == trial.size
+            if is_last or self._is_suspect(fewer, more):
+                start = self._promising(fewer, more)
+                if is_last and fewer.cost - more.cost < _CLIFF * self.evidence.price:
+                    start = start or self._judged(self._held(fewer).settled())
+                if start and start.misfit < more.cost + _MARGINAL * self.evidence.price:
+                    starts.append(self._pruned(start, least))
+                    if start.at_noise:
+                        break
+        if not quiet and not any(start.at_noise for start in starts):
+            starts.append(self._pruned(self._judged(self._held(trial).settled()), least))
+        elif starts:
+            starts.append(self.as_dipoles(trial))
+        best = min(starts, key=_score, default=None)
+        return self._pruned(best, least) if best and quiet and best.size == trial.size else best
+
+    def run(self, least: int, most: int) -> tuple[Trial, Candidate | None]:
+        """The search's dipoles, and the best `least` to `most` bodies unless those are beyond doubt."""
+        trial = self.search.run(least, most, self.is_extended)
+        if not self._start:
+            first = self._first(trial, least) if trial.size else None
+            return trial, first and self._grown(first, least, most)
+        best = self._grown(self._pruned(self._start, least), least, most)
+        if best.excess > _WORTH_A_MOVE and (self.search.has_few_rows or not best.is_within_truncation):
+            # An extent may have taken up objects that were yet to be found, so the search goes on.
+            limit = most if self.search.has_few_rows else min(most, trial.size + _LAG)
+            trial = self.search.run(least, limit, lambda _: False)
+            if self._is_quiet(trial):
+                best = min(best, self.as_dipoles(trial), key=_score)
+        return trial, best
+
+    def _is_beyond_doubt(self, trial: Trial) -> bool:
+        return trial.size < 2 or not self._is_suspect(self.search.best[trial.size - 1], trial)
+
+    def _grown(self, best: Candidate, least: int, most: int) -> Candidate:
+        """After every move that lowers the score."""
         # A spare object lets the others out of a wrong minimum, and is dropped afterwards.
         room = self.search.room(least, most)
         current = best
@@ -94,6 +128,11 @@ class Refinement:
             )
         return self._simplest(best)
 
+    def _is_quiet(self, trial: Trial) -> bool:
+        """Whether too little is left above the noise to pay for anything."""
+        left = trial.cost - self.evidence.expected(trial.size)
+        return left < self.evidence.price or self.evidence.at_noise(trial)
+
     def as_dipoles(self, trial: Trial) -> Candidate:
         """A free-tensor trial as bodies with no extent."""
         return self._judged(self._held(trial, extended=False).descended(8))
@@ -108,17 +147,23 @@ class Refinement:
 
     def _is_suspect(self, fewer: Trial, more: Trial) -> bool:
         """Whether some of the dipoles of `more` may only mend the misfit of the others."""
-        if fewer.cost - more.cost < _MARGINAL * self.evidence.price or self._has_twins(more):
+        if self._has_twins(more, _SAME if self._is_quiet(more) else _ALIKE):
+            return True
+        if fewer.cost - self.evidence.expected(fewer.size) > _SMALL * self.search.best[0].cost:
+            return False
+        if fewer.cost - more.cost < _CLIFF * self.evidence.price:
+            return True
+        if len(self.problem.sounding.sites) > 1 and more.cost > _PROMISING * fewer.cost:
             return True
         tensors = square((self.problem.whitened.total @ more.unknowns).reshape(-1, 6))
         return bool(unphysical(np.linalg.eigvalsh(tensors)).any())
 
-    def _has_twins(self, dipoles: Trial) -> bool:
+    def _has_twins(self, dipoles: Trial, correlation: float) -> bool:
         """Whether two dipoles are both close and alike, as the pieces of one body are."""
         tensors = dipoles.unknowns.reshape(-1, dipoles.size, 6).transpose(1, 0, 2).reshape(dipoles.size, -1)
         products = tensors @ tensors.T
         pairs = self._close_pairs(dipoles.positions)
-        return any(products[i, j] ** 2 > _ALIKE**2 * products[i, i] * products[j, j] for i, j in pairs)
+        return any(products[i, j] ** 2 > correlation**2 * products[i, i] * products[j, j] for i, j in pairs)
 
     def _close_pairs(self, positions: Floats) -> list[tuple[int, int]]:
         """The pairs that might be one body, the closest first."""
