@@ -1,7 +1,7 @@
 """How well `invert` copes with wild data: python -m studies.validation.wild_data [SCENES] [SEED] [CASE ...].
 
-Each scene is one or two dipoles, or one under a single coil. A fault is put into its sounding. The fit is
-right if it has the count of the fit to the clean sounding, and each object is within 3 cm of that fit's. The
+Each scene is one or two munitions, or one under a single coil, and half of the scenes have the full response.
+A fault is put into the sounding. A fit is right if it has the true count, and each object is within 5 cm. The
 fault is named if nine tenths of the data that it changes by over 10 sigma are left out, under the right
 name. Every second sounding has a sigma with 2% of the faulty data in it.
 """
@@ -111,14 +111,15 @@ FAULTS = {
 }
 
 
-def agree(fit, other):
-    distances = [match.distance for match in match_positions(other.positions, fit.positions)]
-    return len(fit.objects) == len(other.objects) and max(distances, default=0) < 0.03
+def is_right(fit, scene):
+    truth = scene.target.positions
+    distances = [match.distance for match in match_positions(truth, fit.positions)]
+    return len(fit.objects) == len(truth) and max(distances) < 0.05
 
 
-def faulty_trial(random, name, fault, relative):
-    """Whether the fit is right, and whether the fault is named."""
-    scene = scene_of(random, name, relative)
+def faulty_trial(random, name, fault, number):
+    """Whether the fit is right without the fault and with it, and whether the fault is named."""
+    scene = scene_of(random, name, 0.02 * (number % 2), response="full" if number % 4 > 1 else "dipole")
     clean = scene.measure(random)
     data = clean.data.copy()
     fault(random, scene.array, data, clean.sigma)
@@ -128,7 +129,7 @@ def faulty_trial(random, name, fault, relative):
         kinds[tuple(fit.details["wild_index"].astype(int).T)] = fit.details["wild_kind"]
     changed = abs(data - clean.data) > 10 * clean.sigma
     named = np.count_nonzero(kinds[changed] == FAULTS[fault][0]) >= 0.9 * changed.sum()
-    return agree(fit, em.invert(clean, screen=False)), named
+    return is_right(em.invert(clean), scene), is_right(fit, scene), named
 
 
 def clean_soundings(random, name):
@@ -142,6 +143,10 @@ def clean_soundings(random, name):
     yield "sigma too small", sounding.replace(sigma=sounding.sigma / 10)
     yield "pure noise", sounding.replace(data=sounding.data - scene.predict())
     yield "no noise", sounding.replace(data=scene.predict(), sigma=sounding.sigma / 1000)
+    gaps = (random.random(sounding.data.shape) < 0.1) | (np.arange(sounding.data.shape[2]) == 1)
+    yield "gaps", sounding.replace(data=np.where(gaps, np.nan, sounding.data))
+    step = sounding.sigma.min()
+    yield "rounded", sounding.replace(data=(sounding.data / step).round() * step)
 
 
 def is_flagged(fit):
@@ -155,9 +160,14 @@ def main(scenes=20, seed=0, *cases):
             cells = []
             for name in names:
                 random = np.random.default_rng([seed, number, ARRAYS.index(name)])
-                trials = [faulty_trial(random, name, fault, 0.02 * (k % 2)) for k in range(scenes)]
-                cells.append("{} {} / {}".format(name, *np.sum(trials, axis=0)))
-            print(f"{fault.__name__}, right / named of {scenes}:", ", ".join(cells), flush=True)
+                trials = [faulty_trial(random, name, fault, k) for k in range(scenes)]
+                cells.append("{} {} / {} / {}".format(name, *np.sum(trials, axis=0)))
+            print(
+                f"{fault.__name__}, of {scenes}, right without / right with / named:",
+                *cells,
+                sep="\n  ",
+                flush=True,
+            )
     for name in ARRAYS:
         random = np.random.default_rng([seed, len(FAULTS), ARRAYS.index(name)])
         if not cases or "clean" in cases:

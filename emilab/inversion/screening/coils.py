@@ -239,7 +239,9 @@ class CoilCheck:
         return faults, weights, np.where(faults == Fault.REVERSED, -weights, weights) * self.amounts.values
 
     def _design(self, positions: Floats) -> Floats:
-        columns = self.problem.geometry.tensor_columns(positions)[:, 0] if len(positions) else []
+        if not len(positions):
+            return self.problem.nuisance
+        columns = self.problem.geometry.tensor_columns(positions)[:, 0]
         return np.nan_to_num(np.vstack([*columns, self.problem.nuisance]))
 
     def _moved(self, positions: Floats, groups: Groups) -> Account:
@@ -260,7 +262,7 @@ class CoilCheck:
         # One transmitter leaves a part of each tensor open, which the ridge sets to zero.
         unknowns = np.linalg.solve(unit @ unit.T + 1e-7 * np.eye(len(unit)), unit @ values) / lengths
         predicted = unknowns @ design
-        cost, count = float(np.square(values - predicted * weights).sum()), np.count_nonzero(weights)
+        cost, count = float(np.square(values - predicted * weights).sum()), int(np.count_nonzero(weights))
         excess = max(cost / max(count - _UNKNOWNS * len(positions), 1), 1)
         deviance = cost / excess + count * np.log(excess)
         deviance += _DIPOLE_PRICE * len(positions) + _FAULT_PRICE * len(groups)

@@ -49,7 +49,7 @@ def fault_notes(array: SensorArray, faults: Ints, missing: Values) -> list[str]:
 def _places(array: SensorArray, wild: Values, missing: Values) -> list[str]:
     """Names that cover `wild`, of the largest parts first. All count from 0, as the data's indices do."""
     sites, channels, _ = wild.shape
-    whole, left = (wild | missing).all(axis=2), wild.any(axis=2)
+    whole, left = np.asarray((wild | missing).all(axis=2)), np.asarray(wild.any(axis=2))
     places = []
 
     def name(words: list[str], site: int | slice, members: Values) -> None:
@@ -69,13 +69,13 @@ def _places(array: SensorArray, wild: Values, missing: Values) -> list[str]:
     ]
     for words, members in coils:
         name([words], slice(None), members)
-    for channel in np.flatnonzero(left.any(axis=0)):
+    for channel in np.flatnonzero(left.any(axis=0)).tolist():
         name([channel_name(channel)], slice(None), np.arange(channels) == channel)
-    for site in np.flatnonzero(left.any(axis=1)):
+    for site in np.flatnonzero(left.any(axis=1)).tolist():
         at = f"site {site}" * (sites > 1)
         for words, members in [("", np.ones(channels, bool)), *coils]:
             name([at, words], site, members)
-        for channel in np.flatnonzero(left[site]):
+        for channel in np.flatnonzero(left[site]).tolist():
             gates = "" if whole[site, channel] else _gate_names(np.flatnonzero(wild[site, channel]))
             places.append(", ".join(filter(None, [at, channel_name(channel), gates])))
     return places

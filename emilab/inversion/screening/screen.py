@@ -4,16 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from emilab.base.arrays import Ints, Values
+from emilab.base.arrays import Floats, Ints, Values
 from emilab.base.errors import InputError, warn
 from emilab.inversion.fit import Fit, FittedObject
-from emilab.inversion.problem import Problem
+from emilab.inversion.problem import Problem, orthonormal
 from emilab.inversion.result import POOR_MISFIT
 from emilab.inversion.screening.coils import Amounts, CoilCheck, is_faulty
 from emilab.inversion.screening.faults import Fault, fault_notes
 from emilab.inversion.screening.passes import peak_index, residual_sums
 from emilab.inversion.screening.signs import OPPOSITE_SIGN, spectrum_note
-from emilab.inversion.screening.spikes import LIMIT, spikes_in_decays, stuck
+from emilab.inversion.screening.spikes import LIMIT, lacks_spike, spikes_in_decays, stuck
+from emilab.soundings.geometry import place
 from emilab.soundings.sounding import Sounding
 
 #: Large spikes can hide smaller ones, so the search is repeated up to this many times.
@@ -22,6 +23,8 @@ _ROUNDS = 3
 _VAGUE = 0.1
 #: Misfits that are this near to 1 differ by chance.
 _CHANCE = 0.2
+#: The least share of a datum's variance that is taken to show in its residual.
+_LEAST_SHOWN = 0.01
 _POOR = "The fit does not reach the noise"
 
 Solver = Callable[[Problem], Fit]
@@ -32,6 +35,8 @@ def residual_size(fit: Fit) -> tuple[float, bool]:
     data = fit.sounding.data
     parts, predicted = data.view(float), np.asarray(fit.predicted, data.dtype).view(float)
     weights = 1 / np.fmax(fit.sounding.compact_sigma, 1e-300)  # a missing datum may have any sigma
+    if np.iscomplexobj(data):  # a NaN in either part makes both missing
+        weights = np.where(np.isnan(data), np.nan, weights)
     weights = weights.repeat(parts.shape[2] // weights.shape[2], axis=2)
     energy, count, beyond = residual_sums(parts, predicted, weights, LIMIT)
     return energy / max(count, 1), not beyond and energy <= count + LIMIT / 2 * (2 * count) ** 0.5
@@ -65,10 +70,7 @@ class Screen:
         fit = None if _has_odd_peak(self.sounding) else self.solve(self.problem)
         misfit, is_noise = (np.inf, False) if fit is None else residual_size(fit)
         faults = None
-        # Your own method may return a fit to other data, which says nothing of these.
-        if fit is None or (
-            self._is_doubtful(fit, is_noise) and fit.predicted.shape == self.sounding.data.shape
-        ):
+        if fit is None or self._is_doubtful(fit, is_noise):
             fit, faults = self._without_wild(fit)
             misfit = residual_size(fit)[0]
         notes = []
@@ -115,6 +117,8 @@ class Screen:
 
         faults = self._plain_faults()
         fit = fit_without(faults)
+        if fit.predicted.shape != data.shape:  # a user's method may fit a part of the data
+            return fit, faults
         for _ in range(_ROUNDS):
             is_noise = residual_size(fit)[1]
             if not self._is_doubtful(fit, is_noise):
@@ -161,17 +165,21 @@ class Screen:
             note = "The method needs every datum, so the default method's prediction stood in for wild data."
             return fit.replace(sounding=fit.sounding.replace(data=kept.data), notes=(note, *fit.notes))
 
+    def _in_order(self, test: Callable[..., Values], *parts: Values) -> Values:
+        """A `test` of rows with their gates in order, applied to `parts` (sites, channels, gates)."""
+        order = np.argsort(self.sounding.array.sampling.values, kind="stable")
+        rows = (part.reshape(-1, len(order))[:, order] for part in parts)
+        return test(*rows)[:, np.argsort(order)].reshape(parts[0].shape)
+
     def _spikes(self, values: Values) -> Values:
         """Which of `values` (sites, channels, gates) lie on no smooth decay."""
-        order = np.argsort(self.sounding.array.sampling.values, kind="stable")
-        rows, sigma = (part.reshape(-1, len(order))[:, order] for part in (values, self.sounding.sigma))
-        return spikes_in_decays(rows, sigma)[:, np.argsort(order)].reshape(values.shape)
+        return self._in_order(spikes_in_decays, values, self.sounding.sigma)
 
     def _plain_faults(self) -> Ints:
         """The faults that show without a fit."""
         data = self.sounding.data
         repeated = stuck(data)
-        is_constant = (repeated | np.isnan(data)).all(axis=(0, 2))[:, None]
+        is_constant = (repeated | np.isnan(data)).all(axis=(0, 2), keepdims=True)
         faults = repeated * np.where(is_constant, Fault.DEAD, Fault.SATURATED)
         faults[self._spikes(np.where(repeated, np.nan, data))] = Fault.SPIKE
         # Wild data are the few that disagree with the many.
@@ -179,12 +187,20 @@ class Screen:
 
     def _worst_spikes(self, fit: Fit, faults: Ints) -> Values:
         """Spikes in a fit's residual. A spike pulls its gate's other residuals too, but by less."""
-        residual = np.where(faults > 0, np.nan, self.sounding.data - fit.predicted)
+        data = self.sounding.data
+        residual = np.where(faults > 0, np.nan, data - fit.predicted)
         if spiky := _spiky_objects(fit):
             residual += Fit(fit.sounding, spiky).predicted
-        wild = self._spikes(residual)
-        size = np.where(wild, abs(residual) / self.sounding.sigma, 0)
-        return wild & (2 * size >= size.max(axis=(0, 1))) | wild.all(axis=2, keepdims=True)
+        scaled = residual / np.sqrt(np.maximum(1 - _leverage(fit), _LEAST_SHOWN))
+        wild = self._spikes(scaled)
+        if not wild.any():
+            return wild
+        # Where the data are smooth, it is the prediction that is rough.
+        is_smooth = self._in_order(lacks_spike, data, self.sounding.sigma, abs(residual))
+        rows = wild.all(axis=2, keepdims=True) & (is_smooth.mean(axis=2, keepdims=True) < 0.5)
+        wild &= ~is_smooth
+        size = np.where(wild, abs(scaled) / self.sounding.sigma, 0)
+        return wild & (2 * size >= size.max(axis=(0, 1))) | rows
 
     def _coil_faults(self, fit: Fit, faults: Ints, may_mimic: bool) -> Ints:
         """The faults of whole rows, among the data that have none yet. It also notices a wrong sign."""
@@ -223,6 +239,20 @@ class Screen:
 def _is_much_better(fit: Fit, other: Fit) -> bool:
     """Whether a fit leaves far less above the noise than the `other`."""
     return other.misfit - 1 > POOR_MISFIT * max(abs(fit.misfit - 1), _CHANCE)
+
+
+def _leverage(fit: Fit) -> Floats:
+    """The share of each datum's error that the polarizabilities at its gate take up, and so hide."""
+    sounding, shape = fit.sounding, fit.predicted.shape
+    if not fit.objects:
+        return np.zeros(shape)
+    axes = np.array([item.axes for item in fit.objects])
+    columns = place(sounding.array, sounding.sites).principal_columns(fit.positions, axes)
+    basis = orthonormal(columns.reshape(3 * len(axes), -1))
+    products = (basis[:, None] * basis).reshape(len(basis) ** 2, -1)
+    precision = np.where(np.isnan(sounding.data), np.inf, sounding.sigma).reshape(-1, shape[2]) ** -2.0
+    inverses = np.linalg.pinv((products @ precision).T.reshape(-1, len(basis), len(basis)), hermitian=True)
+    return (products.T @ inverses.reshape(shape[2], -1).T * precision).reshape(shape)
 
 
 def _has_odd_peak(sounding: Sounding) -> bool:

@@ -12,6 +12,8 @@ from emilab.base.arrays import Floats, Ints, Values
 FALSE_ALARM = 1e-9
 #: The same chance in standard deviations: 6.1.
 LIMIT = float(-ndtri(FALSE_ALARM / 2))
+#: A second test, of the few data that failed a first, may err once in 1e5 tries.
+_CONFIRMED = float(-ndtri(1e-5 / 2))
 #: The share of a signal by which a smooth curve, or a few dipoles, may miss it when nothing is wrong.
 TOLERANCE = 0.05
 #: The median of this many neighbours survives two more spikes among them.
@@ -43,6 +45,25 @@ def _neighbours(length: int) -> Ints:
     width, places = min(_NEIGHBOURS + 1, length), np.arange(length)[:, None]
     window = np.clip(places - width // 2, 0, length - width) + np.arange(width)
     return np.take_along_axis(window, np.argsort(abs(window - places), axis=1, kind="stable"), 1)[:, 1:]
+
+
+@lru_cache(maxsize=16)
+def _parabola_weights(length: int) -> Floats:
+    """What each of a place's neighbours adds to their best parabola's value at that place."""
+    offsets = _neighbours(length) - np.arange(length)[:, None]
+    return np.linalg.pinv(offsets[..., None] ** np.arange(3))[:, 0]
+
+
+def lacks_spike(series: Values, sigma: Floats, sizes: Floats) -> Values:
+    """Which of `series` (..., length) are too near their neighbours' parabola for spikes of these `sizes`."""
+    length = series.shape[-1]
+    if length <= _NEIGHBOURS:
+        return np.zeros(series.shape, bool)
+    weights = _parabola_weights(length)
+    departures = series - (series[..., _neighbours(length)] * weights).sum(axis=-1)
+    noise = sigma * np.sqrt(1 + np.square(weights).sum(axis=1))
+    noise = noise * np.fmax(normal_scale((departures.real / noise).ravel()), 1)
+    return abs(departures) < np.fmax(sizes / 2, _CONFIRMED * noise)
 
 
 def isolated(series: Floats, noise: Floats, *, lone: bool = False) -> Values:
@@ -90,7 +111,8 @@ def spikes_in_decays(values: Values, sigma: Floats) -> Values:
     for part in (level.real, level.imag) if np.iscomplexobj(level) else (level,):
         wild[rows] |= isolated(part, noise)
         if gates > 2 * _ORDER:
-            wild[rows[_is_rough(part, np.hypot(noise, TOLERANCE * abs(level)))]] = True
+            rest = np.where(wild[rows], np.nan, part)  # one spike is in five differences
+            wild[rows[_is_rough(rest, np.hypot(noise, TOLERANCE * abs(level)))]] = True
     return wild & ~np.isnan(values)
 
 
