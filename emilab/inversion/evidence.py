@@ -1,5 +1,8 @@
 """Whether a fit has reached the noise, and whether one more object pays for its parameters."""
 
+from functools import cache
+from math import sqrt
+
 import numpy as np
 from scipy.special import chdtri
 
@@ -20,6 +23,7 @@ class Evidence:
         self.price = price(len(self.rows))
         # Rounding, not noise, limits the fit to data that were simulated without any.
         self.rounding = 1e-15 * objective.empty().cost
+        self._limits: dict[int, tuple[float, Floats]] = {}
 
     def freedom(self, objects: int) -> Floats:
         """Each column's degrees of freedom once `objects` tensors are fitted."""
@@ -27,11 +31,12 @@ class Evidence:
 
     def at_noise(self, trial: Trial) -> bool:
         """Whether every column's residual, and their sum, is what noise alone would leave."""
-        freedom = self.freedom(trial.size)
-        excess = trial.energy - freedom - self.rounding
-        return bool(
-            excess.sum() < 3 * np.sqrt(2 * freedom.sum()) and (excess < 4 * np.sqrt(2 * freedom) + 4).all()
-        )
+        if trial.size not in self._limits:
+            freedom = self.freedom(trial.size)
+            most, total = freedom + self.rounding, float(freedom.sum())
+            self._limits[trial.size] = most.sum() + 3 * sqrt(2 * total), most + 4 * np.sqrt(2 * freedom) + 4
+        whole, each = self._limits[trial.size]
+        return bool(trial.cost < whole and (trial.energy < each).all())
 
     def gain(self, before: Floats, after: Floats, objects: int) -> float:
         """Twice the log-likelihood gained from one residual energy to another, with `objects` fitted.
@@ -72,6 +77,7 @@ class Evidence:
         return self.deviance(trial.energy) + self.price * trial.size
 
 
+@cache
 def price(columns: int) -> float:
     """The χ² that an object must explain, with a position and six tensor elements in each column."""
     return float(chdtri(6 * columns + 3, _FALSE_ALARM))

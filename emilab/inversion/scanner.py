@@ -3,10 +3,12 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from emilab.base.arrays import Floats
 from emilab.inversion.problem import Problem, Trial
 from emilab.inversion.region import Region, trial_grid
+from emilab.kernels.products import dots
 from emilab.kernels.scan import scan, scan_roots
 from emilab.sensors.array import SensorArray
 from emilab.soundings.geometry import place
@@ -14,6 +16,8 @@ from emilab.soundings.sites import Sites
 
 #: The residual's strongest patterns that are scanned.
 PATTERNS = 2
+#: A pattern with less than this share of the first one's energy would not move the peak.
+_FAINT = 0.05
 
 
 @lru_cache(maxsize=4)
@@ -46,19 +50,19 @@ class Scanner:
             self._roots[block] = _roots(sounding.array, sounding.sites, self.problem.region, key)
         residual = trial.residual[starts[block] : starts[block + 1]]
         if len(residual) > PATTERNS:
-            residual = np.linalg.eigh(residual @ residual.T)[1][:, -PATTERNS:].T @ residual
+            energy, vectors, _ = lapack.dsyevd(dots(residual, residual, True))
+            strong = min(PATTERNS, np.count_nonzero(energy >= _FAINT * energy[-1]))
+            residual = vectors[:, -strong:].T @ residual
         return scan(*layout, self._roots[block], residual * (weights[block] / weights[block].max()))
 
     def peaks(self, gains: Floats, count: int) -> Floats:
         """The `count` best grid points (count, 3) that are not each other's neighbours."""
         points, left = self.grid.points, gains.copy()
-        best = []
-        for _ in range(count):
-            best.append(points[np.argmax(left)])
-            near = np.linalg.norm(points - best[-1], axis=1) < 0.8 * self.problem.region.distance(
-                best[-1][None]
-            )
-            left[near] = -1
+        best = [points[left.argmax()]]
+        for _ in range(count - 1):
+            reach = 0.8 * self.problem.region.distance(best[-1][None])
+            left[np.linalg.norm(points - best[-1], axis=1) < reach] = -1
+            best.append(points[left.argmax()])
         return np.array(best)
 
     def loudest(self, trial: Trial) -> Floats:

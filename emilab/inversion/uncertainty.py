@@ -1,6 +1,7 @@
 """The uncertainty of fitted positions and orientations."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from emilab.base.arrays import Floats
 from emilab.inversion.problem import Objective, Problem, Trial
@@ -11,11 +12,11 @@ def pose_covariance(objective: Objective, trial: Trial) -> Floats:
 
     What the data leave open is as uncertain as the region is large, or as a radian of turn.
     """
-    prior = np.tile(np.r_[12 / objective.region.sides**2, np.ones(3)], trial.size)
-    scale = 1 / np.sqrt(prior)
-    information, directions = np.linalg.eigh(
-        trial.hessian / excess_variance(objective, trial) * np.outer(scale, scale)
-    )
+    scale = np.ones((trial.size, 6))
+    scale[:, :3] = objective.region.sides / 12**0.5
+    scale = scale.ravel()
+    scaled = trial.hessian * (scale[:, None] * scale / excess_variance(objective, trial))
+    information, directions, _ = lapack.dsyevd(scaled)
     # Rounding in the Hessian must not pass for information.
     information[information < 1e-13 * information[-1]] = 0
     root = directions * scale[:, None] / np.sqrt(1 + np.maximum(information, 0))

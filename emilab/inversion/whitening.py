@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.base.errors import InputError
+from emilab.kernels.products import orthonormalised
 from emilab.soundings.sounding import Sounding
 
 #: A band is cut in two while one weight a row keeps less than this share of its information.
@@ -38,7 +39,7 @@ class Blocks(NamedTuple):
     @property
     def rows(self) -> Ints:
         """The number of rows with data in each column."""
-        return np.repeat(np.count_nonzero(self.weights, axis=1), np.diff(self.starts))
+        return (self.weights != 0).sum(axis=1).repeat(self.starts[1:] - self.starts[:-1])
 
 
 class Band(NamedTuple):
@@ -185,11 +186,9 @@ class Whitened:
         if (lacking := min(least, count) - len(energy)) > 0:
             # Decays are smooth, so slow cosines catch a signal too weak to be a singular vector.
             phases = np.pi * (np.cumsum(present) - 0.5) / count
-            smooth = np.cos(np.outer(phases, np.arange(lacking))) * present[:, None]
-            vectors, energy = (
-                np.linalg.qr(np.hstack([vectors, smooth]))[0],
-                np.r_[energy, np.full(lacking, edge)],
-            )
+            smooth = np.cos(np.arange(lacking)[:, None] * phases) * present
+            vectors = orthonormalised(np.ascontiguousarray(np.concatenate([vectors.T, smooth]))).T
+            energy = np.concatenate([energy, [edge] * lacking])
         return vectors.T, energy / energy.sum()
 
     def _block(self, band: Band, vectors: Floats, shares: Floats) -> tuple[Floats, Floats]:
@@ -205,7 +204,7 @@ def _above(whitened: Floats, edge: float) -> tuple[Floats, Floats]:
     count = len(whitened)
     # Decays are smooth, so one power step from a few slow cosines usually holds them all.
     for width in [width for width in (8, 16) if 3 * width < count]:
-        basis = np.linalg.qr(whitened @ (whitened.T @ _cosines(count, width)))[0]
+        basis = orthonormalised(_cosines(count, width) @ whitened @ whitened.T).T
         values, vectors = _eigenpairs(basis.T @ whitened, edge)
         if len(values) <= width - 2:
             return values, basis @ vectors
@@ -220,7 +219,7 @@ def _eigenpairs(matrix: Floats, edge: float) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=32)
 def _cosines(count: int, width: int) -> Floats:
-    return np.cos(np.outer(np.pi * (np.arange(count) + 0.5) / count, np.arange(width)))
+    return np.cos(np.outer(np.arange(width), np.pi * (np.arange(count) + 0.5) / count))
 
 
 def _stack(blocks: list[tuple[Floats, Floats]]) -> Blocks:

@@ -8,6 +8,7 @@ import numpy as np
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.kernels import generated
 from emilab.kernels.compile import inline, kernel
+from emilab.kernels.products import add_mixture
 
 ROWS, COLUMNS = np.array([0, 1, 2, 0, 1, 0]), np.array([0, 1, 2, 1, 2, 2])
 _SQUARE = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
@@ -75,8 +76,15 @@ def oriented(tensor_sensitivities: Floats, axes: Floats) -> Floats:
     With derivatives the result is (objects, 7, 3, rows): the same, then its derivatives by
     x, y and z and by a turn about x, y and z.
     """
-    bases = principal_bases(np.array(axes, order="C"))
-    moved = bases[:, :1] @ tensor_sensitivities
-    if tensor_sensitivities.shape[1] == 1:
-        return moved
-    return np.concatenate([moved, bases[:, 1:] @ tensor_sensitivities[:, :1]], axis=1)
+    return _oriented(tensor_sensitivities, np.array(axes, order="C"))
+
+
+@kernel
+def _oriented(columns: Floats, axes: Floats) -> Floats:
+    objects, parts, _, rows = columns.shape
+    bases, out = principal_bases(axes), np.zeros((objects, 7 if parts > 1 else 1, 3, rows))
+    for k in range(objects):
+        for m in range(out.shape[1]):
+            for i in range(3):
+                add_mixture(out[k, m, i], bases[k, max(m - 3, 0), i], columns[k, m * (m < 4)], 1.0)
+    return out

@@ -11,6 +11,7 @@ import numpy as np
 from emilab.base.arrays import Floats, Ints
 from emilab.kernels.compile import kernel
 from emilab.kernels.linalg import add_ridge, inverse_root, solve_nonnegative
+from emilab.kernels.products import add_mixture, dots
 
 
 @kernel
@@ -37,7 +38,7 @@ def project(
     """
     objects, parts, each, rows = design.shape
     size, moving = objects * each, objects * (parts - 1)
-    unknowns, residual, energy = np.empty((len(data), size)), np.empty(data.shape), np.zeros(len(data))
+    unknowns, residual, energy = np.zeros((len(data), size)), data.copy(), np.zeros(len(data))
     gradient, hessian, narrowing = np.zeros(moving), np.zeros((moving, moving)), np.zeros(precisions.shape)
     a = np.empty((size, rows))
     for b in range(len(weights)):
@@ -46,14 +47,13 @@ def project(
             column = design[i // each, 0, i % each]
             for n in range(rows):
                 a[i, n] = column[n] * weight[n]
-        if nuisance.shape[1]:
-            _less(a, np.dot(np.dot(a, nuisance[b].T), nuisance[b]))
-        shared = np.dot(a, a.T)
+        _project_out(a, nuisance[b])
+        shared, sums = dots(a, a, True), dots(data[starts[b] : starts[b + 1]], a, False)
         add_ridge(shared, each)
         # Columns are solved together unless each has a prior of its own.
         count = 1 if len(precisions) else max(starts[b + 1] - starts[b], 1)
         for first in range(starts[b], starts[b + 1], count):
-            gram, rhs = shared.copy(), np.dot(data[first : first + count], a.T)
+            gram, rhs = shared.copy(), sums[first - starts[b] :]
             for i in range(size if len(precisions) else 0):
                 gram[i, i] += precisions[first, i]
             if nonnegative:
@@ -63,13 +63,17 @@ def project(
                         gram[i, j] *= bounded[i] > 0 and bounded[j] > 0
             root = inverse_root(gram)
             q, left = unknowns[first : first + count], residual[first : first + count]
-            np.dot(np.dot(rhs, root.T), root, q)
-            np.dot(q, a, left)
             for k in range(count):
-                total = 0.0
+                for i in range(size):
+                    along = 0.0
+                    for j in range(i + 1):
+                        along += root[i, j] * rhs[k, j]
+                    for j in range(i + 1):
+                        q[k, j] += root[i, j] * along
+                own, total = left[k], 0.0
+                add_mixture(own, q[k], a, -1.0)
                 for n in range(rows):
-                    left[k, n] = data[first + k, n] - left[k, n]
-                    total += left[k, n] ** 2
+                    total += own[n] ** 2
                 energy[first + k] = total
             for i in range(size if len(precisions) else 0):
                 energy[first] += precisions[first, i] * q[0, i] ** 2
@@ -95,40 +99,31 @@ def _linearise(
     """Add some columns' part of the Gauss-Newton system: their slopes, less what the unknowns absorb."""
     _, parts, each, rows = design.shape
     moving, count = len(gradient), len(q)
-    slopes, own = np.zeros((moving, count, rows)), np.empty((count, each))
+    slopes = np.zeros((moving, count, rows))
     for m in range(moving):
-        i = m // (parts - 1)
-        columns = design[i, 1 + m % (parts - 1)]
-        if count == 1:
-            into = slopes[m, 0]
-            for j in range(each):
-                amount, column = q[0, i * each + j], columns[j]
-                for n in range(rows):
-                    into[n] += amount * column[n]
-        else:
-            for k in range(count):
-                for j in range(each):
-                    own[k, j] = q[k, i * each + j]
-            np.dot(own, columns, slopes[m])
-        total = 0.0
+        i, total = m // (parts - 1), 0.0
         for k in range(count):
+            into, own = slopes[m, k], left[k]
+            add_mixture(into, q[k, i * each :], design[i, 1 + m % (parts - 1)], 1.0)
             for n in range(rows):
-                slopes[m, k, n] *= weight[n]
-                total += slopes[m, k, n] * left[k, n]
+                into[n] *= weight[n]
+                total += into[n] * own[n]
         gradient[m] += total
-    tall = slopes.reshape(moving * count, rows)
-    if len(nuisance):
-        _less(tall, np.dot(np.dot(tall, nuisance.T), nuisance))
-    flat = slopes.reshape(moving, count * rows)
-    absorbed = np.dot(np.dot(tall, a.T), root.T).reshape(moving, count * len(a))
-    whole, lost = np.dot(flat, flat.T), np.dot(absorbed, absorbed.T)
+    tall, flat = slopes.reshape(moving * count, rows), slopes.reshape(moving, count * rows)
+    _project_out(tall, nuisance)
+    absorbed = dots(dots(tall, a, False), root, False).reshape(moving, count * len(a))
+    whole, lost = dots(flat, flat, True), dots(absorbed, absorbed, True)
     for m in range(moving):
         for j in range(moving):
             hessian[m, j] += whole[m, j] - lost[m, j]
 
 
 @kernel
-def _less(matrix: Floats, part: Floats) -> None:
-    for i in range(len(matrix)):
-        for n in range(matrix.shape[1]):
-            matrix[i, n] -= part[i, n]
+def _project_out(matrix: Floats, patterns: Floats) -> None:
+    for pattern in patterns:
+        for row in matrix:
+            along = 0.0
+            for n in range(len(row)):
+                along += row[n] * pattern[n]
+            for n in range(len(row)):
+                row[n] -= along * pattern[n]

@@ -1,7 +1,7 @@
 """Where the array stands, and which way it faces."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -125,9 +125,14 @@ def as_sites(sites: Sites | ArrayLike | None, array: SensorArray) -> Sites:
     if isinstance(sites, Sites):
         return sites
     try:
-        return Sites((0, 0, array.height) if sites is None else sites)
+        return _standing(array.height) if sites is None else Sites(sites)
     except InputError as error:
         raise InputError(f"sites: {error}") from None
+
+
+@lru_cache(maxsize=8)
+def _standing(height: float) -> Sites:
+    return Sites((0, 0, height))
 
 
 def _matrices(rotations: Any, count: int) -> Floats:

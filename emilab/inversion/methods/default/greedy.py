@@ -14,6 +14,9 @@ _TOLERANCE = 8e-3
 _RESTARTS = 5
 #: With fewer rows than this, wrong minima abound, and a step of the search costs little.
 _FEW_ROWS = 150
+#: These only spare work. No other dipole can stand in for one that is this share of its distance from the coils
+#: away from all, and explains this many times what is at stake.
+_NEIGHBOURS, _STRONG = 0.3, 1000
 
 
 class Search:
@@ -161,7 +164,7 @@ class Search:
         def hopeless(fewer: Trial, promise: float) -> bool:
             return fewer.cost - 2 * promise > bar
 
-        for index in range(trial.size if trial.size > 1 else 0):
+        for index in range(trial.size if trial.size > 1 else 0) if forced else self._dispensable(trial, bar):
             start = np.delete(trial.positions, index, axis=0)
             fewer = self._keep(
                 self.objective.descend(start, tolerance=_TOLERANCE, steps=30, hopeless=hopeless)
@@ -169,6 +172,24 @@ class Search:
             if fewer.cost < rival and not self.evidence.pays(fewer, trial):
                 break
         return self.best[trial.size - 1]
+
+    def _dispensable(self, trial: Trial, bar: float) -> list[int]:
+        """The objects without which the cost might stay under the `bar`: weak ones, and close neighbours.
+
+        An object's signal changes by about itself over its distance from the coils, which the Hessian measures.
+        """
+        if trial.size < 2:
+            return []
+        distances = self.problem.region.distance(trial.positions)
+        energies = trial.hessian.diagonal().reshape(-1, 3).sum(axis=1) * distances**2
+        gaps = np.linalg.norm(trial.positions[:, None] - trial.positions, axis=2)
+        is_close = (gaps < _NEIGHBOURS * distances).sum(axis=0) > 1
+        is_sure = self.evidence.at_noise(trial) and not self.has_few_rows
+        return [
+            k
+            for k in range(trial.size)
+            if not is_sure or is_close[k] or energies[k] < _STRONG * (bar - trial.cost)
+        ]
 
     def _keep(self, trial: Trial) -> Trial:
         known = self.best.get(trial.size)
