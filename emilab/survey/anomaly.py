@@ -19,12 +19,12 @@ from emilab.inversion.scanner import Scanner
 from emilab.inversion.shapes import Errors
 from emilab.soundings.sounding import Sounding
 from emilab.soundings.track import stretches
-from emilab.survey.shared_errors import error_scale, systematic_misfit
+from emilab.survey.shared_errors import error_scale, is_smooth, systematic_misfit
 
 #: What errors of position, tilt and the dipole model add to a datum's sigma, as a share of the signal.
 RELATIVE_ERROR = 0.05
-#: The ways in which a dipole can take up an error of the model: a position and six tensor elements.
-_FREEDOM = 9
+#: The error of the model that a dipole absorbs is taken to have gone, at worst, into its three coordinates.
+_FREEDOM = 3
 #: One more object starts from this many peaks of the scan.
 _PEAKS = 3
 #: The greatest depth searched, m.
@@ -100,7 +100,7 @@ class _Candidate(NamedTuple):
 def _counted(problem: Problem, width: float, max_objects: int) -> tuple[_Candidate, list[_Candidate]]:
     """The best candidate, and all of them.
 
-    Dipoles are added until two in a row have not paid, or no misfit is left that could pay for one.
+    Dipoles are added until two in a row have not paid, or no smooth misfit is left that could pay for one.
     """
     sounding, objective, scanner = problem.sounding, problem.compressed, Scanner(problem)
     noise = np.isfinite(sounding.data).sum() * (2 if np.iscomplexobj(sounding.data) else 1)
@@ -115,7 +115,8 @@ def _counted(problem: Problem, width: float, max_objects: int) -> tuple[_Candida
         if all(candidate.lead(fewer) > 0 for fewer in candidates):
             best = candidate
         candidates.append(candidate)
-        if cost - noise < price(len(trial.energy)) or trial.size >= best.trial.size + 2:
+        could_pay = cost - noise > price(len(trial.energy)) and is_smooth(sounding, predicted)
+        if not could_pay or trial.size >= best.trial.size + 2:
             break
     return best, candidates
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from emilab.base.arrays import Values
+from emilab.base.arrays import Floats, Values
 from emilab.soundings.sounding import Sounding
 
 #: A sum of products of noise counts as more than chance beyond this many standard deviations.
@@ -31,6 +31,21 @@ def systematic_misfit(sounding: Sounding, predicted: Values) -> float:
     Such an error is the same at successive stations and noise is not, so it is the sum of the products
     of their residuals, less what chance could give.
     """
-    residual = np.nan_to_num((sounding.data - predicted) / sounding.sigma)
-    products = (residual[1:] * residual[:-1].conj()).real.sum(axis=-1)
+    products = _successive_products(sounding, predicted)
     return max(0.0, float(products.sum() - _SIGNIFICANCE * np.linalg.norm(products)))
+
+
+def is_smooth(sounding: Sounding, predicted: Values) -> bool:
+    """Whether the residual persists from station to station, as an object's signal does.
+
+    Square roots keep a few large products, as from a neighbour at the edge, from passing for chance.
+    """
+    products = _successive_products(sounding, predicted)
+    roots = np.sign(products) * np.sqrt(abs(products))
+    return bool(roots.sum() > _SIGNIFICANCE * np.linalg.norm(roots))
+
+
+def _successive_products(sounding: Sounding, predicted: Values) -> Floats:
+    """Each channel's whitened residual times that at the next station, summed over the gates."""
+    residual = np.nan_to_num((sounding.data - predicted) / sounding.sigma)
+    return (residual[1:] * residual[:-1].conj()).real.sum(axis=-1)

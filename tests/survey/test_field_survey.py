@@ -222,3 +222,9 @@ def test_em61_single_coil(shared, tmp_path, changed):
     errors, across_sigma, _ = em61_errors(shared, tmp_path, "single_coil", changed)
     assert np.abs(errors[[1, 4, 7]].real).max() < 0.25
     assert (np.abs(errors.imag) < 3 * across_sigma)[3:].all()
+
+
+def test_a_ball_under_a_grid_of_lines_is_at_its_depth(tmp_path):
+    ball = em.Sphere(0.05, em.STEEL, (0, 0.2, -0.3))
+    result = em.invert_survey(record(tmp_path / "s.csv", EM61, [ball], zigzag(EM61, (12, 4), 0.5, 0.1)), EM61)
+    assert result.targets["depth"] == pytest.approx([0.3], abs=0.02)  # a rival minimum lies near 0.57 m
