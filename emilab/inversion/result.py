@@ -16,6 +16,8 @@ from emilab.tables.coordinates import Coordinates
 
 #: A fit with more χ² per datum than this is said not to reach the noise.
 POOR_MISFIT = 2.0
+#: More lengths than this would crowd a headline, and are left to the table.
+_MOST_LENGTHS = 3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,7 +46,16 @@ class InversionResult(Result):
             text += f",{' each' * (found > 1)} within {_length_above(worst)} of its true position"
         verdict = ": the fit does not reach the noise" * (self.fit.misfit > POOR_MISFIT)
         misfit = format(self.fit.misfit, ".2f" if self.fit.misfit < 1000 else ".3g")
-        return f"{text}. χ² per datum is {misfit}{verdict}."
+        return f"{text}. χ² per datum is {misfit}{verdict}.{self._lengths()}"
+
+    def _lengths(self) -> str:
+        """A sentence on the lengths that the data show, if they are few."""
+        shown = [
+            f"object {number} is {100 * item.length:.0f} ± {max(100 * item.length_sigma, 1):.0f} cm long"
+            for number, item in enumerate(self.fit.objects, 1)
+            if np.isfinite(item.length + item.length_sigma)
+        ]
+        return f" {', '.join(shown).capitalize()}." if 0 < len(shown) <= _MOST_LENGTHS else ""
 
     def summary(self) -> dict[str, Any]:
         summary = {
@@ -53,7 +64,12 @@ class InversionResult(Result):
             "coherence": self.fit.coherence,
             "method": self.fit.method,
             "objects": [
-                {"position": item.position.tolist(), "position_sigma": item.position_sigma.tolist()}
+                {
+                    "position": item.position.tolist(),
+                    "position_sigma": item.position_sigma.tolist(),
+                    "length": item.length,
+                    "length_sigma": item.length_sigma,
+                }
                 for item in self.fit.objects
             ],
             "notes": list(self.fit.notes),

@@ -39,9 +39,9 @@ def section_lines(body: Body) -> list[Floats]:
     return lines
 
 
-def dipole_symbol(body: Body, length: float) -> Mesh:
-    """A spindle `length` metres long that shows a point dipole's first axis."""
-    return _placed(_revolve(_half_circle(14) * (length / 7, length / 2), 20), body)
+def spindle(center: Floats, axes: Floats, length: float, sides: int = 20) -> Mesh:
+    """A spheroid `length` metres long on the first column of `axes`. Its width is only a symbol."""
+    return ellipsoid(center, axes[:, [1, 2, 0]] * length / np.array([7, 7, 2]), sides)
 
 
 def ellipsoid(center: Floats, semi_axes: Floats, sides: int = 20) -> Mesh:

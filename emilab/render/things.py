@@ -14,7 +14,7 @@ from emilab.sensors.array import SensorArray
 from emilab.soundings.sites import Sites
 from emilab.targets.target import Body
 
-FITTED = "Fitted positions"
+FITTED, _LENGTHS = "Fitted positions", "Fitted lengths"
 _STEEL, _SLATE = "#7b8794", "#5b6f95"
 _MOST_TRACK_POINTS = 20_000
 
@@ -78,7 +78,7 @@ def bodies(members: Sequence[Body]) -> list[Primitive]:
         meshes = shapes.body_meshes(body)
         legend = "Objects" if meshes else "Dipoles (size symbolic)"
         color = _STEEL if meshes else _SLATE
-        meshes = meshes or [shapes.dipole_symbol(body, 0.22)]
+        meshes = meshes or [shapes.spindle(body.position, body.axes, 0.22)]
         section = shapes.section_lines(body)
         items += [Surface(*mesh, color, legend, 0.4 if section else 0.8, names=names) for mesh in meshes]
         items.append(Lines(section, INK, legend, width=1, names=names * len(section)))
@@ -89,7 +89,7 @@ def bodies(members: Sequence[Body]) -> list[Primitive]:
 
 
 def fitted(objects: Sequence[FittedObject]) -> list[Primitive]:
-    """Numbered markers, each in its 95% ellipsoid."""
+    """Numbered markers, each in its 95% ellipsoid, and a body of the fitted length where there is one."""
     positions = np.array([item.position for item in objects]).reshape(-1, 3)
     numbers, sides = range(1, len(objects) + 1), 20 if len(objects) <= 40 else 8
     meshes = (shapes.ellipsoid(item.position, item.ellipsoid(), sides) for item in objects)
@@ -99,6 +99,19 @@ def fitted(objects: Sequence[FittedObject]) -> list[Primitive]:
             Surface(*mesh, RED, "95% ellipsoids", 0.18, framed=False, names=[f"object {number}"])
             for number, mesh in zip(numbers, meshes, strict=True)
         ),
+        *(part for number, item in enumerate(objects, 1) for part in _fitted_body(item, number, sides)),
+    ]
+
+
+def _fitted_body(item: FittedObject, number: int, sides: int) -> list[Primitive]:
+    """A translucent spindle around a line from end to end, which still shows inside a true body."""
+    if not np.isfinite(item.length):
+        return []
+    axes, names = np.roll(item.axes, -item.long_axis, axis=1), [f"object {number}"]
+    ends = item.position + np.outer([-0.5, 0.5], item.length * axes[:, 0])
+    return [
+        Lines([ends], RED, _LENGTHS, 3, names=names),
+        Surface(*shapes.spindle(item.position, axes, item.length, sides), RED, _LENGTHS, 0.25, names=names),
     ]
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import emilab as em
 from emilab.inversion.result import InversionResult
+from emilab.render.pages.sounding import object_table
 from emilab.render.report import save_result
 
 NAME = "</script><img src=x> $a^$"
@@ -43,3 +44,16 @@ def test_the_report_is_self_contained_and_text_stays_text(tmp_path):
 
     save_result(result_with(0, truth=False), tmp_path)
     assert not (tmp_path / "polarizabilities.png").exists()
+
+
+def test_a_length_is_reported_where_the_data_show_one(tmp_path):
+    plain = result_with(2)
+    first, second = plain.fit.objects
+    fit = plain.fit.replace(objects=[first, second.replace(length=0.374, length_sigma=0.063)])
+    result = InversionResult(fit, plain.scene, "lengths", {})
+    assert result.headline() == plain.headline() + " Object 2 is 37 ± 6 cm long."
+    text = save_result(result, tmp_path).read_text(encoding="utf-8")
+    assert "0.374 ± 0.063" in text
+    objects = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))["objects"]
+    assert [(item["length"], item["length_sigma"]) for item in objects] == [(None, None), (0.374, 0.063)]
+    assert "Length (m)" not in object_table(plain.fit).columns

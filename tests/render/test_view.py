@@ -102,3 +102,17 @@ def test_show_refuses_what_it_cannot_draw(tmp_path):
             em.show(*things)
     with pytest.raises(em.InputError, match=r"\.png, \.html"):
         em.show(scene_at(), screenshot=tmp_path / "view.doc")
+
+
+@pytest.mark.parametrize("long_axis", range(3))
+def test_a_fitted_body_is_drawn_at_its_length_along_its_long_axis(long_axis):
+    axes = em.catalogue_item("60mm", axis=(1, 2, 3)).axes
+    point = em.FittedObject((1, 2, -1), 1e-6 * np.eye(3), axes, np.ones((3, 1)), np.ones((3, 1)))
+    body = point.replace(length=0.4, length_sigma=0.05, long_axis=long_axis)
+    assert not [item for item in view_of(point).items if item.legend == "Fitted lengths"]
+    line, spindle = (item for item in view_of(point, body).items if item.legend == "Fitted lengths")
+    for item in (spindle, line):
+        local = np.roll((item.points - body.position) @ axes, -long_axis, axis=1)
+        assert (local[:, 0].min(), local[:, 0].max()) == pytest.approx((-0.2, 0.2))
+        assert abs(local[:, 1:]).max() < 0.1
+        assert list(item.names) == ["object 2"]

@@ -53,8 +53,7 @@ def round_trip_page(result: RoundTripResult) -> Page:
     if scene.array.name:
         facts["Array"] = scene.array.name
     notes = [
-        "Munitions are simulated with their full response where it is shipped, and scrap as dipoles. "
-        "All are fitted as dipoles."
+        "Munitions are simulated with their full response where it is shipped, and scrap as dipoles."
         if scene.response == "full"
         else "The objects are simulated with the dipole model that also inverts them.",
         "The site's statistics are assumed, and its munitions are generic bodies.",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emilab.inversion.fit import Fit
+from emilab.inversion.fit import Fit, FittedObject
 from emilab.inversion.result import InversionResult
 from emilab.render.data_plots import data_pictures
 from emilab.render.page import Page, Picture, Section, Table, page_of
@@ -24,6 +24,8 @@ def sounding_page(result: InversionResult) -> Page:
     array = fit.sounding.array
     view = view_of(fit) if scene is None else view_of(scene, fit)
     scenery = "Markers show the fitted positions. A well-resolved ellipsoid is smaller than its marker."
+    if any(np.isfinite(item.length) for item in fit.objects):
+        scenery += " A spindle shows a fitted length and axis; its width is not fitted."
     sections = [
         Section("In three dimensions", [Picture("view", view, scenery if fit.objects else "")]),
         Section("Objects", [_table(result)] if fit.objects else []),
@@ -50,7 +52,7 @@ def sounding_page(result: InversionResult) -> Page:
 
 
 def simulation_note(scene: Scene) -> str:
-    """A sentence on how the model that made the data differs from the dipoles that are fitted."""
+    """A sentence on how the model that made the data differs from independent dipoles."""
     ground = scene.ground
     extended = any(isinstance(body, Revolved | Sphere) for body in scene.target.members)
     present = {
@@ -63,7 +65,7 @@ def simulation_note(scene: Scene) -> str:
     if not parts:
         return "The data are simulated with the dipole model that also inverts them."
     listed = ", ".join(parts[:-1]) + " and " * (len(parts) > 1) + parts[-1]
-    return f"The simulated data include {listed}. The objects are fitted as independent dipoles."
+    return f"The simulated data include {listed}."
 
 
 def _name(result: InversionResult, index: int) -> str:
@@ -88,12 +90,20 @@ def _curves(result: InversionResult) -> list[Curves]:
 
 
 def object_table(fit: Fit) -> Table:
-    """The fitted positions and their standard deviations."""
+    """The fitted positions, any lengths that the data show, and their standard deviations."""
     x, y, z = fit.positions.T
     sigmas = 1e3 * np.array([item.position_sigma for item in fit.objects]).T
     columns: dict[str, Any] = {"Object": range(1, len(x) + 1), "x (m)": x, "y (m)": y, "Depth (m)": -z}
     columns |= {f"σ {name} (mm)": sigma for name, sigma in zip(("x", "y", "depth"), sigmas, strict=True)}
+    if any(np.isfinite(item.length) for item in fit.objects):
+        columns["Length (m)"] = [_length(item) for item in fit.objects]
     return Table(columns, formats=dict.fromkeys(["x (m)", "y (m)", "Depth (m)"], ".3f"))
+
+
+def _length(item: FittedObject) -> str | None:
+    if not np.isfinite(item.length):
+        return None
+    return f"{item.length:.3f}" + f" ± {item.length_sigma:.3f}" * bool(np.isfinite(item.length_sigma))
 
 
 def _table(result: InversionResult) -> Table:
