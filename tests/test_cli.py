@@ -1,6 +1,7 @@
 import csv
 import html
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,8 @@ def test_the_test_stand_and_its_stored_sounding(emilab, tmp_path):
     status, out, _ = emilab("run", "test-stand", "--out", "a", "--set", "seed=7")
     assert status == 0
     assert "Found 2 objects" in out
+    length, sigma = map(float, re.findall(r"Object 1 is (\d+) ± (\d+) cm long", out)[0])
+    assert abs(length - 100 * em.catalogue_item("105mm").extent.length) < 2 * sigma < length / 2
     assert str(tmp_path / "a" / "report.html") in out
     found = positions(tmp_path / "a/targets.csv")
     assert np.linalg.norm(found - [[0, 0, 0.31], [0.5, 0, 0.14]], axis=1).max() < 0.01

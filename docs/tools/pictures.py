@@ -62,9 +62,7 @@ def shrink(source, target):
     with Image.open(source) as opened:
         image = opened.convert("RGB")
     image.thumbnail((WIDEST, 10 * WIDEST), Image.Resampling.LANCZOS)
-    image.quantize(256, Image.Quantize.MEDIANCUT, kmeans=3, dither=Image.Dither.NONE).save(
-        target, optimize=True
-    )
+    image.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(target, optimize=True)
 
 
 def main(names):
