@@ -1,6 +1,6 @@
-"""What real bodies do to a dipole inversion: python -m studies.validation.dipole_limits [SCENES] [SEED].
+"""What real bodies do to an inversion: python -m studies.validation.dipole_limits [SCENES] [SEED].
 
-The data are the full response of the catalogue's munitions; the inversion knows only dipoles.
+The data are the full response of the catalogue's munitions, fitted as one dipole and by the default method.
 Writes out/dipole-error.png.
 """
 
@@ -15,6 +15,8 @@ import emilab as em
 from emilab.targets.catalogue import MUNITIONS, catalogue_item
 
 ARRAYS = ("temtads", "metalmapper", "temtads-2x2")
+#: For each curve: its line, the count that is given, and the method.
+FITS = {"one dipole": ("--", 1, em.Default(extended=False)), "default": ("-", None, em.Default())}
 
 
 def at_snr(scene, snr):
@@ -66,12 +68,12 @@ def errors():
     left, right = figure.subplots(1, 2)
     distances = np.geomspace(0.55, 2, 9)
     for color, (pose, axis) in enumerate({"upright": (0, 0, 1), "flat": (1, 0, 0)}.items()):
-        for label, style, most in (("one dipole", "--", 1), ("default", "-", 12)):
+        for label, (style, objects, method) in FITS.items():
             shifts, changes = [], []
             for distance in distances:
                 body = catalogue_item("105mm", (0.05, 0.03, array.height - distance), axis)
                 fit = em.invert(
-                    at_snr(em.Scene(array, body, response="full"), 3000).measure(), max_objects=most
+                    at_snr(em.Scene(array, body, response="full"), 3000).measure(), objects, method
                 )
                 true = body.principal(array.sampling)[0].sum()
                 shifts.append(100 * (body.position[2] - fit.positions[0, 2]))
