@@ -21,6 +21,8 @@ _FLAT = 30
 _OFF = 1e-6
 #: The radius of a long body, as a share of its length, with a little room.
 _GIRTH = 0.2
+#: Principal values that differ by less than this share are a ball's. Those of a 2:1 body differ by more.
+_ROUND = 0.05
 #: A descent ends when a step would gain this share of the misfit, or a few units of χ².
 _TOLERANCE = 0.04
 #: A span is settled once the evidence would change it by less than this factor, or after so many rounds.
@@ -162,14 +164,25 @@ class Bodies:
         return weights / (np.sum(weights * principal, axis=(0, 2), keepdims=True) + 1e-300), measured
 
     @cached_property
+    def lengths(self) -> Floats:
+        """Each object's length as the prior has shrunk it, so near zero where the data do not show one."""
+        if not self.spans.any():
+            return self.spans
+        ratios = self.shares([AXIAL_CURVATURE])[0][..., 0] * self.amounts[..., 3 + AXIAL_CURVATURE]
+        return self.spans * np.sqrt(LENGTH_FACTOR * ratios.sum(axis=0).clip(0))
+
+    @property
+    def long_but_round(self) -> NDArray[np.bool_]:
+        """Which objects have a length and yet a ball's polarizabilities, as two balls taken for one have."""
+        principal = self.amounts[..., :3]
+        uneven = np.linalg.norm(principal - principal.mean(axis=2, keepdims=True), axis=(0, 2))
+        is_long = self.lengths > _MOST_SPAN * self.problem.region.distance(self.positions)
+        return is_long & (uneven < _ROUND * np.linalg.norm(principal, axis=(0, 2)))
+
+    @cached_property
     def overlapped(self) -> NDArray[np.bool_]:
         """Which objects lie inside a longer one, or at its very end."""
-        if self.size < 2 or not self.spans.any():
-            return np.zeros(self.size, bool)
-        ratios = np.sum(
-            self.shares([AXIAL_CURVATURE])[0][..., 0] * self.amounts[..., 3 + AXIAL_CURVATURE], axis=0
-        )
-        lengths = self.spans * np.sqrt(LENGTH_FACTOR * ratios.clip(0))
+        lengths = self.lengths
         offsets = self.positions - self.positions[:, None]
         along = np.einsum("kji,ki->kj", offsets, self.axes[..., 0])
         beyond = (

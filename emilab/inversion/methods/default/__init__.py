@@ -16,7 +16,7 @@ from emilab.inversion.methods.default.greedy import Search
 from emilab.inversion.methods.default.refinement import Refinement
 from emilab.inversion.methods.default.soil_check import decays_like_soil, soil_suspected
 from emilab.inversion.minima import best_of_minima
-from emilab.inversion.problem import Problem
+from emilab.inversion.problem import Problem, Trial
 from emilab.simulation.noise import PositioningError
 
 _SOIL_NOTE = "The data hold the response of a magnetic soil, which was estimated with the objects."
@@ -56,58 +56,61 @@ class Default(Method, kind="default"):
     def solve(
         self, problem: Problem, objects: int | None, max_objects: int, random: np.random.Generator
     ) -> Fit:
-        def search(problem: Problem, soil: bool) -> _Found:
-            return _Found(problem.with_soil() if soil else problem, objects, max_objects, random, self)
+        def search(problem: Problem, soil: bool, most: int = max_objects) -> _Found:
+            counts = (0, most) if objects is None else (objects, objects)
+            own = Search(problem.with_soil() if soil else problem, random)
+            return _Found(Refinement(own, *counts, self.extended), self.label)
 
         found = search(problem, self.soil is True)
-        if self.soil == "auto" and soil_suspected(problem, found.search.evidence, found.trial, found.fit):
+        if self.soil == "auto" and found.suspects_soil():
             other = search(problem, True)
-            found = other if other.beats(found) and decays_like_soil(other.fit) else found
-        fit, soil = found.fit, found.search.problem.has_soil
+            if decays_like_soil(other.fit):
+                # The soil costs less than one object, so a rival with many more cannot win.
+                most = other.trial.size + 1
+                rival = (
+                    search(problem, False, most) if objects is None and most < found.dipoles.size else found
+                )
+                found = other if other.beats(rival) else found
+        fit, soil = found.fit, found.problem.has_soil
         if self.positioning is not None:
             fit = adjusted_fit(problem, fit, self.positioning, lambda moved: search(moved, soil).fit)
         return fit.replace(notes=(*fit.notes, _SOIL_NOTE)) if soil and self.soil == "auto" else fit
 
 
 class _Found:
-    """One search's best `trial`, and its `fit`."""
+    """What one `refinement` finds. Its bodies are fitted only when they are asked for."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        objects: int | None,
-        max_objects: int,
-        random: np.random.Generator,
-        method: Default,
-    ) -> None:
-        self.search, self._label = Search(problem, random), method.label
-        self._refinement = Refinement(self.search, method.extended)
-        counts = (0, max_objects) if objects is None else (objects, objects)
-        self._dipoles, self._best = (
-            self._refinement.run(*counts) if counts[1] else (self.search.best[0], None)
-        )
-        self.trial = self._dipoles if self._best is None else self._best.bodies.trial
+    def __init__(self, refinement: Refinement, label: str) -> None:
+        self._refinement, self._label, self._search = refinement, label, refinement.search
+        self.problem, self.dipoles = refinement.search.problem, refinement.dipoles
+
+    @property
+    def trial(self) -> Trial:
+        best = self._refinement.best
+        return self.dipoles if best is None else best.bodies.trial
 
     @cached_property
     def fit(self) -> Fit:
-        search, dipoles = self.search, self._dipoles
-        if self._best is not None:
-            if self._best.bodies.spans.any():
-                return body_fit(self._best.bodies, self._label)
-            dipoles = search.objective.at(self.trial.positions)
-        if search.rugged:
-            return best_of_minima(search.problem, dipoles, self._label)
-        return finish(search.problem, dipoles, self._label)
+        best = self._refinement.best
+        if best is not None and best.bodies.spans.any():
+            return body_fit(best.bodies, self._label)
+        dipoles = self.dipoles if best is None else self._search.objective.at(self.trial.positions)
+        if self._search.rugged:
+            return best_of_minima(self.problem, dipoles, self._label)
+        return finish(self.problem, dipoles, self._label)
+
+    def suspects_soil(self) -> bool:
+        return soil_suspected(self.problem, self._search.evidence, self.dipoles, lambda: self.fit)
 
     @property
     def score(self) -> float:
-        """As `Candidate.score`, with the price of the soil, which has one unknown a column where an object has six."""
-        evidence = self.search.evidence
-        if not self.trial.size:
-            own = evidence.deviance(self.trial.energy)
+        """As `Candidate.score`. The soil has one unknown a column, which costs about a third of an object."""
+        evidence, refinement = self._search.evidence, self._refinement
+        if self.trial.size:
+            own = (refinement.best or refinement.moves.as_dipoles(self.dipoles)).score
         else:
-            own = (self._best or self._refinement.as_dipoles(self._dipoles)).score
-        return own + evidence.price / 3 * self.search.problem.has_soil
+            own = evidence.deviance(self.trial.energy)
+        return own + evidence.price / 3 * self.problem.has_soil
 
     def beats(self, other: "_Found") -> bool:
         """Whether this has the better score. Only a closer fit may leave no object."""

@@ -77,9 +77,9 @@ class Candidate:
 
     @cached_property
     def unphysical(self) -> NDArray[np.bool_]:
-        """Which objects have polarizabilities of the wrong sign, or lie inside another."""
+        """Which objects have polarizabilities of the wrong sign, lie inside another, or have no body's shape."""
         totals = np.tensordot(self.bodies.problem.whitened.total, self.bodies.amounts[..., :3], 1)
-        return unphysical(totals) | self.bodies.overlapped
+        return unphysical(totals) | self.bodies.overlapped | self.bodies.long_but_round
 
     @property
     def excess(self) -> float:

@@ -1,5 +1,6 @@
 """Whether a sounding holds the response of a magnetic soil, which a search would take for objects."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -22,8 +23,8 @@ _HIDDEN = 0.025
 _SUSPECT, _CERTAIN = 0.97, 0.99
 
 
-def soil_suspected(problem: Problem, evidence: Evidence, trial: Trial, fit: Fit) -> bool:
-    """Whether a `trial` leaves the soil's pattern in its residual, or its `fit`'s objects may hide it."""
+def soil_suspected(problem: Problem, evidence: Evidence, trial: Trial, fitted: Callable[[], Fit]) -> bool:
+    """Whether a `trial` leaves the soil's pattern in its residual, or its `fitted` objects may hide it."""
     array, sites = problem.sounding.array, problem.sounding.sites
     timed = isinstance(array.sampling, TimeGates) and len(array.sampling) >= 3
     if not timed or array.channels < 9 or len(sites) > _MOST_SITES:
@@ -38,9 +39,11 @@ def soil_suspected(problem: Problem, evidence: Evidence, trial: Trial, fit: Fit)
     whole = Objective(problem, Blocks(weights, weights * pattern, np.arange(len(weights) + 1)))
     rest = whole.at(trial.positions, slopes=False)
     if rest.cost < _HIDDEN * whole.empty().cost:
+        if not evidence.at_noise(trial):
+            return True
+        fit = fitted()
         decays = np.array([item.principal.sum(axis=0) for item in fit.objects])
-        clean = evidence.at_noise(trial) and len(decays) == trial.size
-        if not clean or _likeness(fit, decays).max() > _SUSPECT:
+        if len(decays) != trial.size or _likeness(fit, decays).max() > _SUSPECT:
             return True
     units = rest.residual / np.sqrt(rest.energy + 1e-300)[:, None]
     taken = np.einsum("kn,kn->k", np.repeat(units, np.diff(starts), axis=0), trial.residual) ** 2
