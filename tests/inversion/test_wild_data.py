@@ -8,13 +8,15 @@ import pytest
 import emilab as em
 from emilab.inversion.method import METHODS
 from emilab.inversion.screening.faults import Fault
-from studies.validation.wild_data import clean_soundings, is_flagged, scene_of
+from emilab.inversion.screening.passes import peak_index
+from emilab.inversion.screening.screen import residual_size
+from studies.validation.wild_data import clean_soundings, is_flagged, is_right, scene_of
 
 PLACE = (0.12, -0.07, -0.3)
 
 
-def measured(name="metalmapper", relative=0.0):
-    scene = scene_of(np.random.default_rng(3), name, relative, count=1)
+def measured(name="metalmapper", relative=0.0, **settings):
+    scene = scene_of(np.random.default_rng(3), name, relative, count=1, **settings)
     return scene, scene.measure(seed=1)
 
 
@@ -44,6 +46,37 @@ def test_spikes_are_left_out_and_kept_in_the_details(name, relative):
     assert np.array_equal(restored, data) and (fit.details["wild_kind"] == Fault.SPIKE).all()
 
 
+@pytest.mark.parametrize("name", ["temtads", "temtads-2x2", "metalmapper", "mpv", "em61", "gem3"])
+def test_spikes_on_a_whole_body_are_left_out(name):
+    sounding = measured(name, response="full")[1]
+    data = sounding.data.copy()
+    cells = np.unravel_index([4, data.size // 3, data.size // 2 + 1, data.size - 1], data.shape)
+    data[cells] += np.array([40, -300, 1000, -20]) * sounding.sigma[cells]
+    fit = em.invert(sounding.replace(data=data))
+    assert np.array_equal(np.nonzero(left_out(fit)), cells)
+    assert fit.positions == pytest.approx(em.invert(sounding).positions, abs=0.01)
+
+
+@pytest.mark.parametrize(("factor", "words"), [(0, "dead"), (-1, "wired backwards")])
+def test_a_faulty_receiver_over_a_whole_body_is_not_taken_for_an_object(factor, words):
+    scene, sounding = measured("temtads-2x2", response="full")
+    signal, channels = scene.predict(), scene.array.pairs[:, 1] == 11
+    fit = em.invert(sounding.replace(data=sounding.data + (factor - 1) * signal * channels[:, None]))
+    assert is_right(fit, scene) and (left_out(fit) == channels[:, None]).all() and words in fit.notes[0]
+
+
+@pytest.mark.parametrize("relative", [0, 0.02])
+@pytest.mark.parametrize("name", ["mpv", "gem3"])
+def test_the_compiled_passes_agree_with_numpy_where_data_are_missing(name, relative):
+    sounding = measured(name, relative)[1]
+    data = sounding.data.copy()
+    data.flat[::7] = np.nan
+    fit = em.invert(sounding.replace(data=data), screen=False)
+    assert residual_size(fit) == (pytest.approx(fit.misfit), True)
+    values = data.view(float).ravel()
+    assert peak_index(values) == np.nanargmax(abs(values))
+
+
 def spiked():
     scene, sounding = measured()
     data = sounding.data.copy()
@@ -65,10 +98,21 @@ def test_without_the_screen_every_datum_is_fitted_and_the_misfit_is_noted():
     assert not left_out(fit).any() and "does not reach the noise" in fit.notes[0]
 
 
+def ball():
+    array = em.SensorArray.preset("temtads").replace(sampling=em.TimeGates(np.geomspace(1e-4, 5e-3, 10)))
+    return em.Scene(array, em.Sphere(0.05, em.STEEL, PLACE)).measure(seed=1)
+
+
+@pytest.mark.parametrize("method", [*METHODS, lambda sounding: [PLACE]])
+def test_every_method_notes_a_misfit_far_above_the_noise(method):
+    sounding = ball()
+    fit = em.invert(sounding.replace(sigma=sounding.sigma / 5), 1, method)
+    assert f"χ² per datum is {fit.misfit:.3g}." in fit.notes[0] and not is_flagged(fit)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_is_screened(method):
-    array = em.SensorArray.preset("temtads").replace(sampling=em.TimeGates(np.geomspace(1e-4, 5e-3, 10)))
-    sounding = em.Scene(array, em.Sphere(0.05, em.STEEL, PLACE)).measure(seed=1)
+    sounding = ball()
     data = sounding.data.copy()
     data[0, 30, 4] = 1e3 * abs(data).max()
     fit = em.invert(sounding.replace(data=data), 1, method)
@@ -107,7 +151,7 @@ def test_only_the_clipped_gates_of_a_saturated_channel_are_left_out(name):
     assert np.array_equal(left_out(fit), abs(sounding.data) > limit) and "saturated" in fit.notes[0]
 
 
-@pytest.mark.parametrize("name", ["metalmapper", "em61", "gem3"])
+@pytest.mark.parametrize("name", ["temtads-2x2", "metalmapper", "em61", "gem3"])
 def test_clean_data_are_never_flagged(name):
     for kind, sounding in clean_soundings(np.random.default_rng(1), name):
         assert not is_flagged(em.invert(sounding)), kind
