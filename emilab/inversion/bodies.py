@@ -25,6 +25,10 @@ _GIRTH = 0.2
 _ROUND = 0.05
 #: A descent ends when a step would gain this share of the misfit, or a few units of χ².
 _TOLERANCE = 0.04
+#: A fuze or a driving band decays unlike the rest of its body, so in some columns the higher terms are far
+#: larger than usual. The prior is held as firmly as so many measured terms, widens by at most this factor in
+#: variance, and does so only if some column asks for the last factor.
+_FIRMNESS, _MOST_WIDENING, _SURPRISE = 4, 100, 2
 #: A span is settled once the evidence would change it by less than this factor, or after so many rounds.
 _SETTLED, _ROUNDS = 1.2, 4
 
@@ -32,18 +36,26 @@ _SETTLED, _ROUNDS = 1.2, 4
 class BodyObjective(Objective):
     """χ² and the prior, as a function of the poses of bodies with these `spans`; zero for a dipole.
 
-    `principal` (columns, objects, 3) are estimates that scale the prior.
+    `principal` (columns, objects, 3) are estimates that scale the prior, and `widening` (columns, objects, 1)
+    multiplies the variances of its higher terms.
     """
 
-    def __init__(self, problem: Problem, terms: Terms, spans: Floats, principal: Floats) -> None:
+    def __init__(
+        self, problem: Problem, terms: Terms, spans: Floats, principal: Floats, widening: Floats | None = None
+    ) -> None:
         vars(self).update(vars(problem.compressed))
         self.terms, self.spans = terms, spans
+        self.widening = np.ones((*principal.shape[:2], 1)) if widening is None else widening
         starts, squares = self.blocks.starts, np.square(principal)
         sizes = squares.sum(axis=2, keepdims=True) + 1e-300
         strongest = np.repeat(np.maximum.reduceat(sizes, starts[:-1]), np.diff(starts), axis=0)
         floor = _OTHER_AXES**2 * sizes + _OTHER_COLUMNS**2 * strongest
         own = np.stack([squares[..., 0], squares[..., 1:].mean(axis=2)], axis=2) + floor
-        higher = own[..., terms.groups] * np.square(terms.widths * np.where(spans > 0, 1, _OFF)[:, None])
+        higher = (
+            self.widening
+            * own[..., terms.groups]
+            * np.square(terms.widths * np.where(spans > 0, 1, _OFF)[:, None])
+        )
         flat = np.repeat(_FLAT**2 * (sizes + floor), 3, axis=2)
         self.precisions = 1 / (np.concatenate([flat, higher], axis=2).reshape(len(flat), -1) + 1e-300)
 
@@ -93,10 +105,18 @@ class Bodies:
         objective = BodyObjective(problem, terms, spans, principal)
         return cls(problem, objective, objective.at(positions, axes))
 
-    def changed(self, terms: Terms | None = None, spans: Floats | None = None) -> "Bodies":
-        """The same poses with other `terms` or `spans`, and the prior scaled anew."""
-        terms, spans = terms or self.objective.terms, self.spans if spans is None else spans
-        return Bodies.held(self.problem, terms, self.positions, self.axes, spans, self.amounts[..., :3])
+    def changed(
+        self, terms: Terms | None = None, spans: Floats | None = None, widening: Floats | None = None
+    ) -> "Bodies":
+        """The same poses with other `terms`, `spans` or `widening`, and the prior scaled anew."""
+        objective = BodyObjective(
+            self.problem,
+            terms or self.objective.terms,
+            self.spans if spans is None else spans,
+            self.amounts[..., :3],
+            self.objective.widening if widening is None else widening,
+        )
+        return Bodies(self.problem, objective, objective.at(self.positions, self.axes))
 
     def descended(self, steps: int) -> "Bodies":
         """The bodies after some `steps` towards their best poses."""
@@ -124,9 +144,15 @@ class Bodies:
                 self.spans > 0
             )
             change = abs(np.log((spans + 1e-9) / (bodies.spans + 1e-9))).max()
-            if done and change < np.log(_SETTLED):
+            is_steady = change < np.log(_SETTLED)
+            found, expected = (
+                part[..., 3:].sum(axis=2, keepdims=True) + _FIRMNESS for part in (scores, measured)
+            )
+            before = bodies.objective.widening
+            widening = (before * found / expected).clip(1, _MOST_WIDENING) if done else before
+            if done and is_steady and (widening < _SURPRISE * before).all():
                 break
-            bodies = bodies.changed(spans=spans).descended(8)
+            bodies = bodies.changed(spans=spans, widening=widening).descended(8)
         return bodies
 
     @cached_property

@@ -60,16 +60,26 @@ class Problem:
         #: (patterns, rows): what else the data may hold, in any amount at each gate.
         self.nuisance = np.empty((0, len(self.geometry.receivers)))
         self.has_soil = False
+        self._bare: Problem | None = None
 
-    def with_soil(self) -> "Problem":
-        """The same problem, with the response of a uniform ground free."""
+    @property
+    def bare(self) -> "Problem":
+        """The problem with no nuisance but the soil."""
+        return self._bare or self
+
+    def with_nuisance(self, patterns: Floats) -> "Problem":
+        """The same problem, with more `patterns` (n, rows) free."""
         wider = copy(self)
         for name in ("compressed", "coarse", "positive"):
             vars(wider).pop(name, None)
-        wider.nuisance, wider.has_soil = (
-            soil_coupling(self.sounding.array, self.sounding.sites).reshape(1, -1),
-            True,
-        )
+        wider._bare = self.bare
+        wider.nuisance = np.vstack([self.nuisance, patterns])
+        return wider
+
+    def with_soil(self) -> "Problem":
+        """The same problem, with the response of a uniform ground free. It is the first pattern."""
+        wider = self.with_nuisance(soil_coupling(self.sounding.array, self.sounding.sites).reshape(1, -1))
+        wider.has_soil, wider._bare = True, None
         return wider
 
     @cached_property

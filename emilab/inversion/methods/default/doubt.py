@@ -17,12 +17,15 @@ SMALL = 0.1
 PROMISING = 0.3
 #: The dipoles that stand in for a body gain less and less. One that gains this many prices is no such tail.
 CLIFF = 100
-#: Those dipoles lie within this share of their distance from the coils.
-_CLOSE = 0.6
+#: Those dipoles lie within this share of their distance from the coils. Within the second share they need not
+#: be alike, as a body and its fuze are not.
+_CLOSE, _TOUCHING = 0.6, 0.25
 #: Their tensors have at least this correlation, and the higher one if they are enough to reach the noise.
 _ALIKE, _SAME = 0.7, 0.95
-#: A few objects' decays span about this many columns. Noise beyond its sigma fills many more.
-_LOUD = 4
+#: An error of the model shows most in the loudest two columns. Noise beyond its sigma fills eight or more.
+_LOUD, _MANY = 2, 8
+#: The variance that noise with the right sigma does not reach in most columns.
+_CLEARLY = 2
 
 
 class Doubt:
@@ -32,21 +35,24 @@ class Doubt:
         self.search, self.problem, self.evidence = search, search.problem, search.evidence
 
     def is_quiet(self, trial: Trial) -> bool:
-        """Whether too little is left to pay for anything, or only noise with too small a sigma.
-
-        An error of the model grows with the signal. Such noise is no larger in loud columns than in faint ones.
-        """
+        """Whether too little is left above the noise to pay for anything."""
         evidence = self.evidence
-        if trial.cost - evidence.expected(trial.size) < evidence.price or evidence.at_noise(trial):
-            return True
-        if len(trial.energy) < 2 * _LOUD:
+        left = trial.cost - evidence.expected(trial.size)
+        return left < evidence.price or evidence.at_noise(trial) or self._is_understated(trial)
+
+    def _is_understated(self, trial: Trial) -> bool:
+        """Whether what is left is noise with too small a sigma, which does not grow with the signal."""
+        evidence = self.evidence
+        if len(trial.energy) < _MANY:
             return False
         variances = (trial.energy / evidence.freedom(trial.size))[np.argsort(-self.search.best[0].energy)]
-        return bool(variances[:_LOUD].max() < np.median(variances[_LOUD:]))
+        return bool(max(*variances[:_LOUD], _CLEARLY) < np.median(variances[_LOUD:]))
 
     def is_settled(self, trial: Trial) -> bool:
         """Whether a trial is quiet, and its last dipole beyond doubt."""
         fewer = self.search.best.get(trial.size - 1)
+        if self._is_understated(trial):
+            return True
         return self.is_quiet(trial) and not (fewer and fewer.size and self.is_suspect(fewer, trial))
 
     def is_slight(self, fewer: Trial, more: Trial) -> bool:
@@ -68,12 +74,14 @@ class Doubt:
     def _has_twins(self, dipoles: Trial, correlation: float) -> bool:
         """Whether two dipoles are both close and alike, as the pieces of one body are."""
         pairs = self.close_pairs(dipoles.positions)
+        if not pairs or self.close_pairs(dipoles.positions, _TOUCHING):
+            return bool(pairs)
         tensors = dipoles.unknowns.reshape(-1, dipoles.size, 6).transpose(1, 0, 2).reshape(dipoles.size, -1)
         products = tensors @ tensors.T
         return any(products[i, j] ** 2 > correlation**2 * products[i, i] * products[j, j] for i, j in pairs)
 
-    def close_pairs(self, positions: Floats) -> list[tuple[int, int]]:
+    def close_pairs(self, positions: Floats, reach: float = _CLOSE) -> list[tuple[int, int]]:
         """The pairs that might be one body, the closest first."""
         distances = self.problem.region.distance(positions)
         gaps = np.linalg.norm(positions[:, None] - positions, axis=2) / (distances[:, None] + distances) * 2
-        return sorted(((i, j) for i, j in np.argwhere(gaps < _CLOSE).tolist() if i < j), key=gaps.__getitem__)
+        return sorted(((i, j) for i, j in np.argwhere(gaps < reach).tolist() if i < j), key=gaps.__getitem__)
