@@ -15,6 +15,7 @@ from emilab.base import checks
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.base.errors import InputError
 from emilab.base.overrides import check_override, overrides, refusal
+from emilab.design.extended import body_variances
 from emilab.design.obstacles import obstacle
 from emilab.simulation.noise import Noise, PositioningError
 from emilab.simulation.response import principals
@@ -90,6 +91,7 @@ def covariance(
     *,
     positions: ArrayLike | None = None,
     axes: ArrayLike | None = None,
+    extended: bool = False,
 ) -> Covariance:
     """The covariance of a weighted least-squares fit of dipoles to the `scene`.
 
@@ -97,9 +99,14 @@ def covariance(
     "tensor" frees all six elements at each gate. Only the data of `gate`, an index or several, are used.
     `scene.positioning` adds the error of a fit that takes the recorded poses as true.
     `positions` (..., objects, 3) and `axes` (..., objects, 3, 3) place the objects anew, many times at once.
+
+    With `extended`, it is that of the default method's fit to the objects' full response, whatever
+    `scene.response` says: of extended bodies, unless dipoles would reach the noise. A placement takes a fit.
     """
     bodies = checks.instance("scene", scene, Scene).target.members
     checks.choice("model", model, ("orientation", "tensor"))
+    if checks.flag("extended", extended) and model == "tensor":
+        raise InputError('extended bodies have one set of axes each, so model must be "orientation"')
     if not bodies:
         raise InputError("target must hold at least one object")
     _check_overrides(scene)
@@ -128,6 +135,8 @@ def covariance(
         for i in range(0, len(at), step)
     ]
     position, tensor, snr, resolved = (np.concatenate(part) for part in zip(*chunks, strict=True))
+    for i in np.flatnonzero(resolved & extended):
+        position[i], tensor[i] = _extended(scene, gates, principal, at[i], frames[i], position[i], tensor[i])
     position[~resolved] = tensor[~resolved] = np.inf
     reason = "" if resolved.all() else obstacle(scene, at[np.argmin(resolved)], principal, model == "tensor")
     position, tensor, snr, resolved = (
@@ -257,6 +266,32 @@ def _solve(
     position = common[:, shifts[:, :, None], shifts[:, None]]
     tensor = np.einsum("ngkikj->nkgij", tensor.mean(axis=2).reshape(n, -1, count, 6, count, 6))
     return position, tensor, np.sqrt(power), resolved & regular
+
+
+def _extended(
+    scene: Scene, gates: Ints, principal: Values, at: Floats, axes: Floats, position: Floats, tensor: Floats
+) -> tuple[Floats, Floats]:
+    """The `position` and `tensor` covariances of one placement of dipoles, made those of extended bodies.
+
+    A fit states no correlations among elements and no effect of `positioning`, which stay the dipoles'.
+    """
+    if (found := body_variances(scene, gates, at, axes)) is None:
+        return position, tensor
+    centres, values, turns = found
+    still = position, tensor
+    if scene.positioning is not None:
+        solved = _solve(
+            scene.replace(positioning=None), "orientation", gates, principal, at[None], axes[None]
+        )
+        still = solved[0][0], solved[1][0]
+    dipoles = np.diagonal(still[1], axis1=-2, axis2=-1)
+    squares = abs(principal[:, _FIRST] - principal[:, _SECOND]) ** 2 / (1 + np.iscomplexobj(principal))
+    # No turn changes the element between two equal principal values, which keeps the dipole's variance.
+    shears = np.maximum((squares * turns[:, _ABOUT, None]).mT, dipoles[..., 3:])
+    factors = np.sqrt(np.concatenate([values, shears], axis=-1) / np.maximum(dipoles, np.finfo(float).tiny))
+    return centres + (position - still[0]), still[1] * factors[..., None] * factors[..., None, :] + (
+        tensor - still[1]
+    )
 
 
 def _turn_patterns(principal: Values) -> Values:
