@@ -31,6 +31,8 @@ _MOST_WINDOWS = int(np.pi / (_STRAIGHT * _WINDOW_STEP))
 #: A ball of radius a, at a distance d from the coils, looks like a dipole this share of a² / d nearer.
 #: It is 1 for a perfect conductor under a point coil, and 0.2 to 0.3 for real metals and coils.
 _NEARER = 1 / 3
+#: Gates may see little of a slow decay, and so hide a size. A radius is then at least this share of d.
+_USUAL_RADIUS = 0.1
 
 
 class Mode(NamedTuple):
@@ -109,7 +111,7 @@ def _mode(objective: ShapedObjective, pose: Pose, window: Window | None = None) 
         gradient[own] -= offset * window.slope
         misfit += offset**2
     occam += np.linalg.slogdet(precision)[1]
-    covariance = np.linalg.inv(precision)
+    covariance = np.asarray(np.linalg.inv(precision), float)
     misfit += _cut_by_ground(objective.problem.high[2] - pose.trial.positions[:, 2], gradient, covariance)
     # Occam's factor is the price of fitting noise. An error of the model is no reason for a simpler object.
     return Mode(pose, misfit + objective.noise_share * occam, covariance)
@@ -211,9 +213,10 @@ def _with_hidden_extent(problem: Problem, found: FittedObject) -> FittedObject:
     The radius is the least that the polarizability allows: a ball's is at most 4π a³.
     """
     volumes = np.maximum(abs(found.principal) - 3 * found.principal_sigma, 0).mean(axis=0)
-    if not problem.whitened.is_complex:  # a decay's rate times its time is less than its whole
-        volumes = volumes * problem.sounding.array.sampling.values
-    radius, distance = np.cbrt(volumes.max() / (4 * np.pi)), problem.region.distance(found.position[None])[0]
+    distance, least = problem.region.distance(found.position[None])[0], 0.0
+    if not problem.whitened.is_complex:  # the time times the rate of any decay is at most 1 / e of its whole
+        volumes, least = np.e * volumes * problem.sounding.array.sampling.values, _USUAL_RADIUS * distance
+    radius = max(np.cbrt(volumes.max() / (4 * np.pi)), least)
     if radius > distance:  # it would hold the coils, so the data are in some other unit
         return found
     shift = np.diag([0, 0, _NEARER * radius**2 / distance])

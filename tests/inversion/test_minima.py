@@ -43,13 +43,15 @@ def from_start(sounding, start, errors=None):
 @pytest.mark.parametrize("name", GRIDS)
 def test_a_ball_has_its_depth_within_a_useful_uncertainty(name, response):
     random, errors, sigmas = np.random.default_rng(11), [], []
-    balls = [em.Sphere(0.07, metal) for metal in (em.STEEL, em.ALUMINIUM)]
-    for ball in balls * 10:
-        position = (*random.uniform(-0.2, 0.2, 2), -random.uniform(0.15, 0.45))
-        scene = scene_of(name, ball.replace(position=position), 200, response=response)
-        (found,) = em.invert(scene.measure(random)).objects
-        errors.append(abs(found.position[2] - position[2]))
-        sigmas.append(found.position_sigma[2])
+    for metal, depth in [(em.STEEL, 0.2), (em.ALUMINIUM, 0.25), (em.STEEL, 0.35), (em.ALUMINIUM, 0.45)]:
+        ball = em.Sphere(0.07, metal, (*random.uniform(-0.2, 0.2, 2), -depth))
+        clean = em.Scene(name, ball, GRIDS[name], response=response).predict()
+        sigma = abs(clean).max(axis=(0, 1)) / 200
+        for _ in range(5):
+            noise = em.Scene(name, [], GRIDS[name], em.Noise(sigma)).measure(random)
+            (found,) = em.invert(noise.replace(data=noise.data + clean)).objects
+            errors.append(abs(found.position[2] + depth))
+            sigmas.append(found.position_sigma[2])
     assert np.mean(np.less(errors, 2.5 * np.array(sigmas))) >= 0.9
     assert np.median(sigmas) < 0.01
 
@@ -82,7 +84,10 @@ def test_one_line_keeps_the_mirror_image_however_good_the_data():
 
 def test_an_error_of_the_model_widens_the_fit_and_does_not_move_it():
     sounding = scene_of("em61", SCRAP, 300).measure(0)
-    plain, wide = (from_start(sounding, SCRAP.position, Errors(bias=bias)).objects[0] for bias in (0, 8))
+    plain, wide = (
+        from_start(sounding, SCRAP.position, Errors(bias=bias, known_unit=False)).objects[0]
+        for bias in (0, 8)
+    )
     np.testing.assert_allclose(wide.position, plain.position, atol=1e-3)
     assert (wide.position_sigma > 2 * plain.position_sigma).all()
 

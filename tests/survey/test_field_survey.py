@@ -221,7 +221,7 @@ def test_em61_towed_array(shared, tmp_path, changed):
 def test_em61_single_coil(shared, tmp_path, changed):
     errors, across_sigma, _ = em61_errors(shared, tmp_path, "single_coil", changed)
     assert np.abs(errors[[1, 4, 7]].real).max() < 0.25
-    assert (np.abs(errors.imag) < 3 * across_sigma)[3:].all()
+    assert (np.abs(errors.imag) < 3 * across_sigma).all()
 
 
 def test_a_ball_under_a_grid_of_lines_is_at_its_depth(tmp_path):
