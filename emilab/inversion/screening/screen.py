@@ -13,7 +13,7 @@ from emilab.inversion.screening.coils import Amounts, CoilCheck, is_faulty
 from emilab.inversion.screening.faults import Fault, fault_notes
 from emilab.inversion.screening.passes import peak_index, residual_sums
 from emilab.inversion.screening.signs import OPPOSITE_SIGN, spectrum_note
-from emilab.inversion.screening.spikes import LIMIT, lacks_spike, spikes_in_decays, stuck
+from emilab.inversion.screening.spikes import LIMIT, lacks_spike, normal_scale, spikes_in_decays, stuck
 from emilab.soundings.geometry import place
 from emilab.soundings.sounding import Sounding
 
@@ -142,6 +142,7 @@ class Screen:
         """The suspected spikes that a fit to the other data predicts after all, or misses only smoothly."""
         residual = self.sounding.data - fit.predicted
         scores = abs(residual) / self.sounding.sigma
+        scores /= np.fmax(normal_scale(fit.residual.real.ravel()), 1)  # sigma may be too small
         is_near = (abs(residual) < abs(fit.predicted) / 2) & ~self._spikes(residual)
         # A row that is off at most of its gates agrees at the others by chance.
         is_wild_row = (suspects & (scores > LIMIT / 2) & ~is_near).mean(axis=2, keepdims=True) > 0.5
