@@ -44,7 +44,7 @@ def check_size(what: str, *shape: SupportsFloat, most: int = MOST_VALUES) -> Non
     `what` names the arguments that set the lengths, as in `check_size("sites x gates", sites, gates)`.
     A length may be a float that has not been rounded yet, and then infinity and NaN are refused too.
     """
-    if all(type(n) is int for n in shape) and math.prod(shape) <= most:  # type: ignore[call-overload]
+    if all(type(n) is int for n in shape) and math.prod(shape) <= most:  # type: ignore[arg-type]
         return
     lengths = [math.inf if isinstance(n, int) and n.bit_length() > 1000 else float(n) for n in shape]
     if not (total := math.prod(lengths)) <= most:

@@ -205,6 +205,13 @@ class Bodies:
         is_long = self.lengths > _MOST_SPAN * self.problem.region.distance(self.positions)
         return is_long & (uneven < _ROUND * np.linalg.norm(principal, axis=(0, 2)))
 
+    @property
+    def lacks_symmetry(self) -> bool:
+        """Whether some object with an extent has two transverse values that clearly differ."""
+        across = self.amounts[..., 1:3]
+        uneven = np.linalg.norm(across[..., 0] - across[..., 1], axis=0)
+        return bool(((uneven > 4 * _ROUND * np.linalg.norm(across, axis=(0, 2))) & (self.spans > 0)).any())
+
     @cached_property
     def overlapped(self) -> NDArray[np.bool_]:
         """Which objects lie inside a longer one, or at its very end."""

@@ -11,7 +11,7 @@ from emilab.inversion.finish import Linear, describe
 from emilab.inversion.fit import Fit
 from emilab.inversion.uncertainty import excess_variance, from_poses, pose_covariance
 
-#: The share by which `LENGTH_FACTOR` differs among shapes and metals, and so the least uncertainty of a length.
+#: The share by which `LENGTH_FACTOR` differs among shapes and metals: the least uncertainty of a length.
 _LENGTH_DOUBT = 0.15
 #: A length is reported if the curvature that gives it is this many standard deviations above zero.
 _SHOWN = 2
@@ -59,7 +59,7 @@ def body_fit(bodies: Bodies, method: str) -> Fit:
 
 
 def _centres(bodies: Bodies, variances: Floats, slopes: Floats, poses: Floats) -> tuple[Floats, Floats]:
-    """Each object's magnetic centre, where its 01 terms vanish on average, and its covariance (objects, 3, 3).
+    """Each object's magnetic centre, where its 01 terms vanish on average, and its covariance.
 
     Moving the point of expansion by δ along the axis changes those terms by -δ / span of the 00 terms.
     """
@@ -101,7 +101,7 @@ def _inverses(grams: Floats) -> Floats:
 
 
 def _lengths(bodies: Bodies, variances: Floats, slopes: Floats, poses: Floats) -> Floats:
-    """Each object's length and its standard deviation (objects, 2), from the mean of A₀₂ / A₀₀ over columns."""
+    """Each object's length and its standard deviation (objects, 2), from the mean of A₀₂ / A₀₀."""
     weights, measured = (part[..., 0] for part in bodies.shares([AXIAL_CURVATURE]))
     # The prior has shrunk each column's estimate to the share that is measured, which is undone here.
     weights = weights / np.maximum(np.sum(weights * bodies.amounts[..., 0] * measured, axis=0), 1e-9)

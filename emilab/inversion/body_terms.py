@@ -30,8 +30,8 @@ _ALONG = np.array(
 )
 _SLOPE_ACROSS, _CURVATURE_ACROSS = np.array([[0, 0, 0, 0.15, -0.15, 0, 0], [-2, 0, 0, 1, 1, 0, 0]]) / 0.3**2
 
-#: The prior standard deviations of A_jk and T_jk, as shares of A₀₀ and T₀₀. They are about the spread among the
-#: catalogue's munitions when the span is 0.3 lengths.
+#: The prior standard deviations of A_jk and T_jk, as shares of A₀₀ and T₀₀. They are about the spread among
+#: the catalogue's munitions when the span is 0.3 lengths.
 _WIDTHS = {
     (0, 1): (0.15, 0.1),
     (1, 1): (0.3, 0.3),

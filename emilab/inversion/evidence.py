@@ -58,9 +58,9 @@ class Evidence:
         return self.gain(energy, 0 * energy, 0)
 
     def smooth_deviance(self, energy: Floats, allowance: float) -> float:
-        """The same if the noise is as stated, and an error of the model may cause the `allowance` of the χ².
+        """The same if sigma is right, and an error of the model may cause the `allowance` of the χ².
 
-        Such an error is smooth, so it lies in few patterns: about as many as one more object would add. Its
+        Such an error is smooth, so it lies in about as many patterns as one more object would add. Its
         variance there is the most likely that the allowance permits.
         """
         noise, patterns = float(self.rows.sum()), self.price

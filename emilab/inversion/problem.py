@@ -140,11 +140,12 @@ class Objective:
 
     def projected(self, positions: Floats, axes: Floats | None, design: Floats, precisions: Floats) -> Trial:
         """The trial of a `design` and a prior, as `kernels.projection.project` takes them."""
-        *fitted, narrowing = project(design, self.nuisance, *self.blocks, self.nonnegative, precisions)
-        cost = float(fitted[2].sum())
-        return Trial(
-            positions, axes, *fitted, cost if cost >= 0 else np.inf, narrowing
-        )  # NaN: a wire was hit
+        unknowns, residual, energy, gradient, hessian, narrowing = project(
+            design, self.nuisance, *self.blocks, self.nonnegative, precisions
+        )
+        cost = float(energy.sum())
+        cost = cost if cost >= 0 else np.inf  # NaN: a wire was hit
+        return Trial(positions, axes, unknowns, residual, energy, gradient, hessian, cost, narrowing)
 
     def descend(
         self,

@@ -51,7 +51,7 @@ class Scanner:
         residual = trial.residual[starts[block] : starts[block + 1]]
         if len(residual) > PATTERNS:
             energy, vectors, _ = lapack.dsyevd(dots(residual, residual, True))
-            strong = min(PATTERNS, np.count_nonzero(energy >= _FAINT * energy[-1]))
+            strong = min(PATTERNS, int(np.count_nonzero(energy >= _FAINT * energy[-1])))
             residual = vectors[:, -strong:].T @ residual
         return scan(*layout, self._roots[block], residual * (weights[block] / weights[block].max()))
 

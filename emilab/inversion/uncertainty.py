@@ -12,9 +12,8 @@ def pose_covariance(objective: Objective, trial: Trial) -> Floats:
 
     What the data leave open is as uncertain as the region is large, or as a radian of turn.
     """
-    scale = np.ones((trial.size, 6))
-    scale[:, :3] = objective.region.sides / 12**0.5
-    scale = scale.ravel()
+    scale = np.ones(6 * trial.size)
+    scale.reshape(-1, 6)[:, :3] = objective.region.sides / 12**0.5
     scaled = trial.hessian * (scale[:, None] * scale / excess_variance(objective, trial))
     information, directions, _ = lapack.dsyevd(scaled)
     # Rounding in the Hessian must not pass for information.

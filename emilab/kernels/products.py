@@ -57,7 +57,7 @@ def orthonormalised(rows: Floats) -> Floats:
     for i in range(len(out)):
         row = out[i]
         # Gram-Schmidt loses orthogonality to cancellation, and repeating it restores that.
-        for _ in range(3):
+        for done in range(3):
             for j in range(i):
                 along = 0.0
                 for n in range(len(row)):
@@ -67,6 +67,8 @@ def orthonormalised(rows: Floats) -> Floats:
             total = 0.0
             for n in range(len(row)):
                 total += row[n] ** 2
-            for n in range(len(row) if total > 0 else 0):
-                row[n] /= total**0.5
+            # A unit row that still loses half its length was rounding, and no new direction.
+            factor = total**-0.5 if total > (0.25 if done == 2 else 0) else 0.0
+            for n in range(len(row)):
+                row[n] *= factor
     return out

@@ -46,6 +46,12 @@ def timed(work, *arguments, repeats=1):
     return np.median(seconds), result
 
 
+def from_arrays(sounding):
+    """A call that builds the sounding anew from plain arrays, and inverts it."""
+    data, sigma = np.array(sounding.data), np.array(sounding.compact_sigma)
+    return lambda: em.invert(em.Sounding(TEMTADS, data, sigma))
+
+
 def inversion(scenes=3):
     plain, lift = baseline(), np.array([0, 0, TEMTADS.height])
     for count in (1, 2, 3, 5):
@@ -53,9 +59,9 @@ def inversion(scenes=3):
         for _ in range(scenes):
             scene = random_scene(random, TEMTADS, count, 0.8)
             sounding = scene.measure(random)
-            ours, fit = timed(em.invert, sounding, repeats=15)
+            ours, fit = timed(from_arrays(sounding), repeats=15)
             rougher = scene.replace(noise=scene.noise.replace(relative=0.02))
-            relative, rough_fit = timed(em.invert, rougher.measure(random), repeats=9)
+            relative, rough_fit = timed(from_arrays(rougher.measure(random)), repeats=9)
             box = (-1, -1, -1.36), (1, 1, -0.1)
             theirs, found = timed(
                 plain.invert, *plain.temtads(), (sounding.data / sounding.sigma)[0], count, *box

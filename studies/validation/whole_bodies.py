@@ -1,7 +1,7 @@
 """Whole bodies, inverted blind: python -m studies.validation.whole_bodies [SCENES] [SEED].
 
 One to three of the catalogue's plain munitions lie close under each multi-coil preset, with the full response
-and 1% noise. `SCENES` are drawn for each array and count. This runs under release 39e3bc0 too.
+and 1% noise. `SCENES` are drawn for each array and count. The munitions run under release 39e3bc0 too.
 """
 
 import sys
@@ -17,6 +17,7 @@ import emilab as em
 
 ARRAYS = {"temtads": 0.5, "metalmapper": 0.35, "temtads-2x2": 0.3}  # and how far from the middle objects lie
 NAMES = "37mm", "60mm", "81mm", "105mm", "155mm", "small_pipe", "medium_pipe", "large_pipe"
+OTHERS = "ring", "SO3", "AO4", "rocket"  # a copper ring, a steel and an aluminium plate, and a long round
 RIGHT = 0.05
 
 
@@ -81,7 +82,8 @@ def report(title, results):
     column = {key: np.array([row[key] for row in rows], float) for key in rows[0]}
     shares = (np.nanmean(column[key]) for key in ("covered", "covered where seen", "ellipsoid"))
     print(
-        f"{title:16} {np.mean(right):5.0%} {np.median(column['error']):6.1%} {np.median(column['gate error']):7.1%}",
+        f"{title:16} {np.mean(right):5.0%} {np.median(column['error']):6.1%}",
+        f"{np.median(column['gate error']):7.1%}",
         *(f"{share:8.0%}" for share in shares),
         f"{1e3 * np.mean(seconds):8.0f}",
         flush=True,
@@ -91,9 +93,9 @@ def report(title, results):
 
 def main(count=12, seed=1, drawn=None):
     warnings.simplefilter("ignore")
-    groups = {}
+    groups, others = {}, drawn is None
     drawn = drawn or scenes(count, seed)
-    for scene, sounding in drawn[:: len(drawn) // 9]:
+    for _, sounding in drawn[:: len(drawn) // 9]:
         em.invert(sounding)  # compiles, and fills the caches
     for scene, sounding in drawn:
         start = time.process_time()
@@ -111,9 +113,14 @@ def main(count=12, seed=1, drawn=None):
         own = (column["distance"] >= low) & (column["distance"] < high)
         shown = own & np.isfinite(column["length error"])
         errors, scores = (abs(column[key][shown]) for key in ("length error", "length score"))
-        print(
-            f"{low:4} to {high:<4} {own.sum():13} {shown.sum():14} {np.median(errors):13.0%} {np.mean(scores < 2):15.0%}"
-        )
+        print(f"{low:4} to {high:<4} {own.sum():13} {shown.sum():14}", end=" ")
+        print(f"{np.median(errors):13.0%} {np.mean(scores < 2):15.0%}" if shown.any() else "")
+    if others:
+        print("one body that is no munition")
+        random = np.random.default_rng(seed)
+        for name in [name for name in OTHERS if name in em.catalogue]:
+            drawn = [close_scene(random, array, 1, [name]) for array in ARRAYS for _ in range(count)]
+            report(name, [(*judged(scene, em.invert(scene.measure(random))), np.nan) for scene in drawn])
 
 
 if __name__ == "__main__":

@@ -8,8 +8,8 @@ import pytest
 import emilab as em
 from emilab.inversion.method import METHODS
 from emilab.inversion.screening.faults import Fault
-from emilab.inversion.screening.passes import peak_index
 from emilab.inversion.screening.screen import residual_size
+from emilab.kernels.screening import peak_index
 from studies.validation.wild_data import clean_soundings, is_flagged, is_right, scene_of
 
 PLACE = (0.12, -0.07, -0.3)

@@ -11,9 +11,9 @@ from emilab.inversion.problem import Problem, orthonormal
 from emilab.inversion.result import POOR_MISFIT
 from emilab.inversion.screening.coils import Amounts, CoilCheck, is_faulty
 from emilab.inversion.screening.faults import Fault, fault_notes
-from emilab.inversion.screening.passes import peak_index, residual_sums
 from emilab.inversion.screening.signs import OPPOSITE_SIGN, spectrum_note
 from emilab.inversion.screening.spikes import LIMIT, lacks_spike, normal_scale, spikes_in_decays, stuck
+from emilab.kernels.screening import peak_index, residual_sums
 from emilab.soundings.geometry import place
 from emilab.soundings.sounding import Sounding
 

@@ -46,8 +46,7 @@ class Candidate:
         bodies, sites = self.bodies, self.bodies.problem.sounding.sites
         if self.at_noise or len(sites) == 1 or not np.isfinite(bodies.trial.cost):
             return np.zeros(1), 0
-        distance = bodies.problem.region.distance(bodies.positions).min()
-        return pose_evidence(bodies.slopes, bodies.trial.residual, bodies.positions, sites, distance)
+        return pose_evidence(bodies)
 
     @property
     def misfit(self) -> float:
@@ -77,7 +76,7 @@ class Candidate:
 
     @cached_property
     def unphysical(self) -> NDArray[np.bool_]:
-        """Which objects have polarizabilities of the wrong sign, lie inside another, or have no body's shape."""
+        """Which objects have the wrong sign, lie inside another, or have no body's shape."""
         totals = np.tensordot(self.bodies.problem.whitened.total, self.bodies.amounts[..., :3], 1)
         return unphysical(totals) | self.bodies.overlapped | self.bodies.long_but_round
 
@@ -91,4 +90,15 @@ class Candidate:
     @property
     def is_within_truncation(self) -> bool:
         """Whether the terms beyond the model's own could leave the misfit that it has."""
-        return self.excess * self._evidence.price < _TRUNCATION * self.bodies.gain
+        return self.excess * self._evidence.price < _TRUNCATION * (
+            self.bodies.gain + self._wrong_poses[0].sum()
+        )
+
+    @property
+    def is_down_to_poses(self) -> bool:
+        """Whether wrong poses explain all that a first-order account could. The rest would mislead."""
+        return (
+            self.excess * self._evidence.price
+            < _TRUNCATION / 4 * self._wrong_poses[0].sum()
+            > self._evidence.price
+        )

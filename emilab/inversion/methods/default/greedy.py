@@ -14,8 +14,8 @@ _TOLERANCE = 8e-3
 _RESTARTS = 5
 #: With fewer rows than this, wrong minima abound, and a step of the search costs little.
 _FEW_ROWS = 150
-#: These only spare work. No other dipole can stand in for one that is this share of its distance from the coils
-#: away from all, and explains this many times what is at stake.
+#: These only spare work. No other dipole can stand in for one that is this share of its distance from the
+#: coils away from all, and explains this many times what is at stake.
 _NEIGHBOURS, _STRONG = 0.3, 1000
 
 
@@ -176,7 +176,7 @@ class Search:
     def _dispensable(self, trial: Trial, bar: float) -> list[int]:
         """The objects without which the cost might stay under the `bar`: weak ones, and close neighbours.
 
-        An object's signal changes by about itself over its distance from the coils, which the Hessian measures.
+        An object's signal changes by about itself over its distance from the coils, as the Hessian shows.
         """
         if trial.size < 2:
             return []

@@ -33,7 +33,7 @@ class Moves:
         return self.judged(Moves(self.search, DIPOLE).held(trial).descended(8))
 
     def held(self, dipoles: Trial, known: Bodies | None = None) -> Bodies:
-        """Bodies at a free-tensor trial's positions. Those that have hardly moved keep their `known` shape."""
+        """Bodies at a free-tensor trial's positions. Those that hardly moved keep their `known` shape."""
         axes, distances = _odd_axis_first(dipoles), self.problem.region.distance(dipoles.positions)
         terms = self.terms if known is None else known.objective.terms
         spans = FIRST_SPAN * distances * (terms is not DIPOLE)

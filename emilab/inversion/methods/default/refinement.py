@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emilab.inversion.body_terms import DIPOLE, REVOLVED
+from emilab.inversion.body_terms import DIPOLE, REVOLVED, TRIAXIAL
 from emilab.inversion.methods.default.choice import Candidate
 from emilab.inversion.methods.default.doubt import PROMISING, SMALL, Doubt
 from emilab.inversion.methods.default.greedy import Search
@@ -55,10 +55,19 @@ class Refinement:
 
     def _promising(self, fewer: Trial, more: Trial, *, always: bool = False) -> Candidate | None:
         """The dipoles of `fewer` as settled bodies, unless these fall far short of what `more` gains."""
-        start = self.moves.judged(self.moves.held(fewer))
+        moves, rivals = self.moves, []
+        if len(self.search.problem.sounding.sites) > 1:
+            rivals.append(moves.as_dipoles(fewer))
+            if rivals[0].is_down_to_poses:
+                return rivals[0]
+        start = moves.judged(moves.held(fewer))
         if not always and fewer.cost - start.misfit < PROMISING * (fewer.cost - more.cost):
             return None
-        return self.moves.judged(start.bodies.settled())
+        start = moves.judged(start.bodies.settled())
+        rivals.append(start)
+        if _WORTH_A_MOVE < start.excess < SMALL * fewer.cost / self._price and start.bodies.lacks_symmetry:
+            rivals.append(moves.judged(start.bodies.changed(TRIAXIAL).settled()))
+        return min(rivals, key=score) if len(rivals) > 1 else start
 
     def _first(self) -> Candidate | None:
         """The bodies to go on from, if the search ran to its end."""
@@ -84,7 +93,7 @@ class Refinement:
     def _grown(self, best: Candidate) -> Candidate:
         """After every move that lowers the score, with no more objects than are allowed."""
         moves, current, room = self.moves, best, self.search.room(self.least, self.most)
-        while current.size < self.least or current.excess > _WORTH_A_MOVE:
+        while current.size < self.least or (current.excess > _WORTH_A_MOVE and not current.is_down_to_poses):
             richer = moves.richer(current.bodies, room)
             if (moved := next((each for each in richer if self._accepts(current, each)), None)) is None:
                 break
@@ -113,7 +122,10 @@ class Refinement:
         bodies = best.bodies
         energies = np.square(bodies.slopes[:, :3]).sum(axis=(1, 2, 3))
         energies *= self.search.problem.region.distance(bodies.positions) ** 2
-        pairs = [sorted(pair, key=energies.__getitem__) for pair in self.doubt.close_pairs(bodies.positions)]
+        pairs = [
+            (i, j) if energies[i] < energies[j] else (j, i)
+            for i, j in self.doubt.close_pairs(bodies.positions)
+        ]
         doubted = min(range(best.size), key=lambda k: (not best.unphysical[k], energies[k]))
         for index, into in [(doubted, None), *pairs[:2]]:
             fewer = self.moves.without(bodies, index, into)

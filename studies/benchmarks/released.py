@@ -1,0 +1,29 @@
+"""Runs a job under this checkout and under release 39e3bc0, each in a process of its own on one thread."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+RELEASE, ROOT = "39e3bc0", Path(__file__).resolve().parents[2]
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@contextmanager
+def release():
+    """A folder that holds the released source."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield Path(folder)
+
+
+def printed(source, job, *arguments):
+    """What the Python text `job` prints, with the emilab in the folder `source`."""
+    environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(source)}
+    command = [sys.executable, "-W", "ignore", "-c", job, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=source, env=environment, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
