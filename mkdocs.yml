@@ -32,6 +32,7 @@ nav:
       - symbolic.md
   - Inverting and classifying:
       - inversion.md
+      - wild-data.md
       - methods.md
       - classification.md
       - surveys.md

@@ -54,7 +54,7 @@ class Evidence:
         return float(self.freedom(objects).sum())
 
     def deviance(self, energy: Floats) -> float:
-        """-2 ln of a residual's likelihood, if each column's noise has the most likely variance of 1 or more."""
+        """-2 ln of a residual's likelihood, if each column has the most likely variance of 1 or more."""
         return self.gain(energy, 0 * energy, 0)
 
     def smooth_deviance(self, energy: Floats, allowance: float) -> float:
