@@ -77,3 +77,34 @@ def _sum_elements(elements: Floats, kinds: Ints, starts: Ints, points: Floats, o
                 for p in range(count):
                     out[coil, i, first + p] = sums[i * _CHUNK + p]
                     sums[i * _CHUNK + p] = 0.0
+
+
+@kernel
+def placed(
+    elements: Floats,
+    kinds: Ints,
+    starts: Ints,
+    weights: Floats,
+    positions: Floats,
+    matrices: Floats,
+    coils: Ints,
+) -> tuple[Floats, Ints, Ints]:
+    """A `Wiring`'s tables for some `coils`, numbered through all of those given at each pose in turn.
+
+    Each given coil's strength is multiplied by its entry of `weights`.
+    """
+    count, ends = len(starts) - 1, np.zeros(len(coils) + 1, np.int64)
+    for k in range(len(coils)):
+        ends[k + 1] = ends[k] + starts[coils[k] % count + 1] - starts[coils[k] % count]
+    out, out_kinds = np.empty((ends[-1], 8)), np.empty(ends[-1], np.int64)
+    for k in range(len(coils)):
+        pose, coil = coils[k] // count, coils[k] % count
+        for n in range(ends[k + 1] - ends[k]):
+            e, into = elements[starts[coil] + n], out[ends[k] + n]
+            for i in range(3):
+                m = matrices[pose, i]
+                into[i] = m[0] * e[0] + m[1] * e[1] + m[2] * e[2] + positions[pose, i]
+                into[3 + i] = m[0] * e[3] + m[1] * e[4] + m[2] * e[5]
+            into[6], into[7] = e[6], e[7] * weights[coil]
+            out_kinds[ends[k] + n] = kinds[starts[coil] + n]
+    return out, out_kinds, ends

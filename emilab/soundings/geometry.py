@@ -8,7 +8,7 @@ import numpy as np
 from emilab.base.arrays import MU0, Floats, Ints
 from emilab.base.limits import check_size
 from emilab.kernels import dipoles
-from emilab.kernels.fields import Wiring, fields
+from emilab.kernels.fields import Wiring, fields, placed
 from emilab.sensors.array import SensorArray
 from emilab.soundings.sites import Sites
 
@@ -51,20 +51,38 @@ class Geometry(NamedTuple):
 @lru_cache(maxsize=8)
 def place(array: SensorArray, sites: Sites) -> Geometry:
     """The geometry of `array` at `sites`."""
-    elements, kinds, starts = array.wiring
-    check_size("sites x pieces of wire x 8 numbers", len(sites), *elements.shape)
-    origin = sites.positions[0] * (1, 1, 0)
-    turned = sites.matrices.transpose(0, 2, 1)
-    placed = np.tile(elements, (len(sites), 1, 1))
-    placed[..., :3] = elements[:, :3] @ turned + (sites.positions - origin)[:, None]
-    placed[..., 3:6] = elements[:, 3:6] @ turned
-    placed[:, : starts[len(array.transmitters)], 7] *= MU0 * array.current
-    site = np.arange(len(sites))[:, None]
-    all_starts = np.append(starts[:-1] + site * len(kinds), len(sites) * len(kinds))
-    first_coil = site * (len(starts) - 1)
+    if sites.firings is not None:
+        check_size("firings x pieces of wire x 8 numbers", len(sites.firings), *array.wiring.elements.shape)
+        return place_rows(array, sites, *np.divmod(np.arange(len(sites) * array.channels), array.channels))
+    check_size("sites x pieces of wire x 8 numbers", len(sites), *array.wiring.elements.shape)
+    count = len(array.wiring.starts) - 1
+    first, origin = np.arange(len(sites))[:, None] * count, sites.positions[0] * (1, 1, 0)
     return Geometry(
-        Wiring(placed.reshape(-1, 8), np.tile(kinds, len(sites)), all_starts),
-        (first_coil + array.pairs[:, 0]).ravel(),
-        (first_coil + len(array.transmitters) + array.pairs[:, 1]).ravel(),
+        _placed(array, sites, np.arange(len(sites) * count), origin),
+        (first + array.pairs[:, 0]).ravel(),
+        (first + len(array.transmitters) + array.pairs[:, 1]).ravel(),
         origin,
     )
+
+
+def place_rows(array: SensorArray, sites: Sites, site: Ints, channel: Ints) -> Geometry:
+    """The geometry of some rows, each a `channel` at a `site`. It holds only the coils that they use."""
+    poses, pose = poses_of(array, sites, site, channel)
+    first, origin = pose * (len(array.wiring.starts) - 1), sites.positions[site[0]] * (1, 1, 0)
+    both = first[:, None] + array.pairs[channel] + (0, len(array.transmitters))
+    coils, index = np.unique(both.T.ravel(), return_inverse=True)
+    return Geometry(_placed(array, poses, coils, origin), index[: len(site)], index[len(site) :], origin)
+
+
+def poses_of(array: SensorArray, sites: Sites, site: Ints, channel: Ints) -> tuple[Sites, Ints]:
+    """The poses at which the array fires, and the index among them of each `channel` at a `site`."""
+    if sites.firings is None:
+        return sites, site
+    return sites.firings, site * len(array.transmitters) + array.pairs[channel, 0]
+
+
+def _placed(array: SensorArray, poses: Sites, coils: Ints, origin: Floats) -> Wiring:
+    """Some `coils`, numbered through all of the array's at each pose in turn."""
+    weights = np.ones(len(array.wiring.starts) - 1)
+    weights[: len(array.transmitters)] = MU0 * array.current
+    return Wiring(*placed(*array.wiring, weights, poses.positions - origin, poses.matrices.copy(), coils))

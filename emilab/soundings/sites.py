@@ -24,6 +24,9 @@ class Sites(Model, kind="sites"):
 
     `rotations` is a SciPy `Rotation` (one, or one a site) or its matrices; by default the array is
     level and faces +x. `lines` numbers the survey line of each site; by default there is one line.
+
+    A moving array fires its transmitters in turn. `firings` then holds the array's pose at each firing,
+    site by site and within a site in the order of the transmitters. A site's own pose stands for the cycle.
     """
 
     #: The rotations as matrices, (n, 3, 3).
@@ -34,6 +37,7 @@ class Sites(Model, kind="sites"):
         positions: ArrayLike,
         rotations: Rotation | ArrayLike | None = None,
         lines: ArrayLike | None = None,
+        firings: "Sites | None" = None,
     ) -> None:
         self.positions = checks.floats(
             "positions", np.atleast_2d(checks.numbers("positions", positions)), (None, 3)
@@ -45,6 +49,12 @@ class Sites(Model, kind="sites"):
         if (numbers != np.round(numbers)).any() or abs(numbers).max() >= 1e15:
             raise InputError("lines must be whole numbers of at most 15 digits")
         self.lines = numbers.astype(np.int64)
+        self.firings = None if firings is None else checks.instance("firings", firings, Sites)
+        if firings is not None and (len(firings) % len(self) or firings.firings is not None):
+            raise InputError(
+                f"firings must hold one plain pose for each transmitter at each of {len(self)} sites, "
+                f"not {len(firings)} in all"
+            )
 
     def _check_built(self) -> None:
         remedy = "coils are placed by the `positions` and `rotations` that are passed to super().__init__"
@@ -111,18 +121,29 @@ class Sites(Model, kind="sites"):
     def arguments(self) -> dict[str, Any]:
         level = (self.matrices == np.eye(3)).all()
         lines = self.lines if self.lines.any() else None
-        return {"positions": self.positions, "rotations": None if level else self.matrices, "lines": lines}
+        rotations = None if level else self.matrices
+        return {"positions": self.positions, "rotations": rotations, "lines": lines, "firings": self.firings}
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def __getitem__(self, index: Any) -> Self:
-        return type(self)(self.positions[index], self.matrices[index], np.atleast_1d(self.lines[index]))
+        own = self.positions[index], self.matrices[index], np.atleast_1d(self.lines[index])
+        if self.firings is None:
+            return type(self)(*own)
+        return type(self)(
+            *own, self.firings[np.arange(len(self.firings)).reshape(len(self), -1)[index].ravel()]
+        )
 
 
 def as_sites(sites: Sites | ArrayLike | None, array: SensorArray) -> Sites:
     """`Sites` from themselves, from positions, or from None: one level site at the array's height."""
     if isinstance(sites, Sites):
+        if sites.firings is not None and len(sites.firings) != len(sites) * len(array.transmitters):
+            raise InputError(
+                f"sites: firings has {len(sites.firings) // len(sites)} poses a site, and the array has "
+                f"{len(array.transmitters)} transmitters"
+            )
         return sites
     try:
         return _standing(array.height) if sites is None else Sites(sites)
