@@ -1,12 +1,13 @@
 """A field survey, made ready for inversion."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Unpack
 
 import numpy as np
 
 from emilab.base import checks
-from emilab.base.arrays import Floats, Values
+from emilab.base.arrays import Floats, Ints, Values
 from emilab.base.errors import InputError, warn
 from emilab.sensors.array import SensorArray, array_of
 from emilab.soundings.footprint import footprint_of
@@ -18,6 +19,7 @@ from emilab.storage.atomic import PathLike
 from emilab.survey.despiking import spike_note, spikes_along
 from emilab.survey.levelling import level
 from emilab.survey.recording import Recording, read_recording
+from emilab.survey.spool import Spool, spooled
 from emilab.tables.coordinates import Coordinates
 from emilab.tables.options import TableOptions, option
 
@@ -29,14 +31,18 @@ LEAST_STATIONS = 20
 class Survey:
     """Levelled data along a track.
 
-    `sounding` has a site for each station, in metres and in the order travelled, and the estimated noise
-    as its sigma; its `sites.lines` number the unbroken runs. `lines` (sites,) are the file's own labels
-    and `background` is what levelling took off the data. `coordinates` leads back to the file's x and y.
+    `sites` has a pose for each station, in metres and in the order travelled, and its `lines` number the
+    unbroken runs. `lines` (stations,) are the file's own labels, and `noise` (channels, gates) is estimated
+    from the data. `coordinates` leads back to the file's x and y. The data of a large survey lie in a
+    temporary file: `part` reads some stations, and `sounding` and `background` read them all.
     """
 
-    sounding: Sounding
+    array: SensorArray
+    sites: Sites
+    noise: Floats
+    _levelled: Spool
+    _background: Spool
     lines: Values
-    background: Values
     coordinates: Coordinates
     notes: list[str]
     source: str
@@ -45,10 +51,24 @@ class Survey:
     #: What the file's values were divided by; None if their unit is not known.
     gain: float | None = None
 
+    def part(self, stations: Ints) -> Sounding:
+        """The levelled data of some `stations`, given as sorted indices, with the noise as their sigma."""
+        return Sounding(self.array, self._levelled[stations], self.noise, self.sites[stations])
+
+    @cached_property
+    def sounding(self) -> Sounding:
+        """The levelled data of every station, with the noise as their sigma."""
+        return Sounding(self.array, self._levelled[:], self.noise, self.sites)
+
+    @cached_property
+    def background(self) -> Values:
+        """What levelling took off the data, (stations, channels, gates)."""
+        return self._background[:]
+
     @property
     def headings(self) -> Floats:
-        """The direction of travel at each site, in radians from +x towards +y."""
-        forward = self.sounding.sites.matrices[:, :, 0]
+        """The way that the array faces at each site, in radians from +x towards +y."""
+        forward = self.sites.matrices[:, :, 0]
         return np.arctan2(forward[:, 1], forward[:, 0])
 
     def __repr__(self) -> str:
@@ -81,7 +101,7 @@ def read_survey(
     spikes = spikes_along(values, track.points, track.runs, width) if screen else np.zeros(values.shape, bool)
     data, noise = level(np.where(spikes, np.nan, values), track.points, track.runs, width)
     positions = np.column_stack([track.points, np.full(count, array.height)])
-    sounding = Sounding(array, data, noise, Sites.path(positions, track.headings, lines=track.runs))
+    sites = Sites.path(positions, track.headings, lines=track.runs)
     lines = np.empty(count, recording.lines.dtype)
     lines[track.stations[used]] = recording.lines[used]
 
@@ -96,7 +116,19 @@ def read_survey(
         notes.append(f"Rows skipped because no track runs through their position: {stray:,}.")
     if spikes.any():
         notes.append(spike_note(spikes, values * (gain or 1), lines, track.points, recording.coordinates))
-    return Survey(sounding, lines, values - data, recording.coordinates, notes, str(path), options, gain)
+    return Survey(
+        array,
+        sites,
+        noise,
+        spooled(data),
+        spooled(values - data),
+        lines,
+        recording.coordinates,
+        notes,
+        str(path),
+        options,
+        gain,
+    )
 
 
 def _check_track(path: PathLike, recording: Recording, track: Track, width: float) -> None:
