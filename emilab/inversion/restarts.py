@@ -6,6 +6,7 @@ import numpy as np
 
 from emilab.base.arrays import Floats
 from emilab.inversion.finish import shared_axes
+from emilab.inversion.problem import Problem
 from emilab.inversion.scanner import Scanner
 from emilab.inversion.shapes import REVOLUTION, SPHERE, TRIAXIAL, Errors, Pose, Shape, ShapedObjective
 from emilab.kernels.dipoles import square
@@ -18,20 +19,33 @@ _SAME = 0.04
 _LADDER = (0.6, 0.8, 1.25, 1.6)
 #: They also lie at this many peaks of the scan: an object, its mirror image and one more.
 _PEAKS = 3
+#: Under a lone track they also lie at these angles from the vertical, in radians.
+_ASIDE = (0.3, 0.6)
+
+
+def _mirror(problem: Problem) -> tuple[Floats, Floats]:
+    """A point on the upright plane that the sites lie nearest, and the matrix that reflects in it."""
+    sites = problem.sounding.sites.positions
+    middle = sites.mean(axis=0)
+    across = np.r_[np.linalg.eigh((sites - middle)[:, :2].T @ (sites - middle)[:, :2])[1][:, 0], 0]
+    return middle, np.eye(3) - 2 * np.outer(across, across)
 
 
 def _places(scanner: Scanner, positions: Floats, index: int) -> Floats:
-    """Where object `index` is, above and below it, its mirror image in the track, and the scan's peaks."""
+    """Where object `index` is, above and below it, beside it, its mirror image, and the scan's peaks."""
     problem = scanner.problem
     position, distance = positions[index], problem.region.distance(positions)[index]
-    sites = problem.sounding.sites.positions[:, :2]
-    middle = sites.mean(axis=0)
-    across = np.linalg.eigh((sites - middle).T @ (sites - middle))[1][:, 0]
-    mirrored = position - np.r_[2 * across * ((position[:2] - middle) @ across), 0]
+    middle, mirror = _mirror(problem)
+    mirrored = middle + mirror @ (position - middle)
     ladder = position - distance * np.outer(np.subtract(_LADDER, 1), (0, 0, 1))
     others = problem.compressed.at(np.delete(positions, index, axis=0), slopes=False)
     peaks = scanner.peaks(scanner.gains(others), _PEAKS)
-    return np.clip([position, *ladder, mirrored, *peaks], problem.low, problem.high)
+    # Seen from a lone track, all places at one range look much alike.
+    across, below = np.linalg.eigh(mirror)[1][:, 0], (position + mirrored) / 2
+    across *= np.sign(across @ (position - mirrored)) or 1
+    is_lone = np.ptp(problem.sounding.sites.positions @ across) < _SAME * distance
+    arc = [below + distance * (np.sin(a) * across + (0, 0, 1 - np.cos(a))) for a in _ASIDE if is_lone]
+    return np.clip([position, *ladder, mirrored, *peaks, *arc], problem.low, problem.high)
 
 
 class Restarts:
@@ -55,6 +69,8 @@ class Restarts:
             self._descend(start, place, start.axes[index], SPHERE)
         for place in [*places, *(pose.trial.positions[index] for pose in self._plausible())]:
             self._descend(start, place, self._axes_at(place), REVOLUTION)
+        for place in places[2 + len(_LADDER) + _PEAKS :]:
+            self._descend(start, place, self._axes_at(place), TRIAXIAL)
         for pose in self._plausible():
             place, axes = pose.trial.positions[index], pose.axes[index]
             if pose.shapes[index] is TRIAXIAL:
@@ -62,6 +78,10 @@ class Restarts:
                     self._descend(pose, place, np.roll(axes, -first, axis=1), REVOLUTION)
             else:
                 self._descend(pose, place, self._axes_at(place), TRIAXIAL)
+        middle, mirror = _mirror(self.problem)
+        for pose in self._plausible():
+            place = middle + mirror @ (pose.trial.positions[index] - middle)
+            self._descend(pose, place, -mirror @ pose.axes[index], pose.shapes[index])
         return self.found or [start]
 
     def _axes_at(self, place: Floats) -> Floats:

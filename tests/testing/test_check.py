@@ -84,7 +84,7 @@ BROKEN = {
     "all pairs": ("pairs", with_all_pairs),
     "threshold": ("scale", lambda s: locate(s) if abs(s.data).max() > 1e-12 else []),
     "sigma floor": ("scale", lambda s: locate(s.replace(sigma=s.sigma + 1e-12))),
-    "no sigma": ("weights", lambda s: locate(s.replace(sigma=np.median(s.sigma, axis=(0, 1))))),
+    "no sigma": ("weights", lambda s: locate(s.replace(sigma=np.median(s.sigma, axis=(0, 1))), screen=False)),
     "covariance small": ("uncertainty", widened(position=1 / 3)),
     "covariance large": ("uncertainty", widened(position=3)),
     "principal sigma": ("uncertainty", widened(principal=3)),
