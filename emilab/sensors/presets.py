@@ -15,6 +15,10 @@ Arguments = dict[str, Any]
 
 _PULSES_25_MS = Waveform.bipolar(on_time=25e-3, period=0.1, ramp=20e-6)
 _TEMTADS_GATES = TimeGates.logarithmic(42e-6, 24.35e-3, 115, _PULSES_25_MS)
+_ULTRATEM_MICROSECONDS = (
+    *(154, 171, 190, 211, 235, 262, 292, 325, 361, 401, 446, 496, 551, 613),
+    *(681, 758, 842, 936, 1040, 1156, 1286, 1429, 1588, 1764, 1961, 2178, 2420),
+)
 _ALWAYS_ASSUMED = "turns, current, waveform and noise"
 # Gates widen in proportion to their time, so white noise falls as its square root.
 _WHITE = -0.5
@@ -71,6 +75,31 @@ def _metalmapper() -> Arguments:
     }
 
 
+def _ultratem() -> Arguments:
+    # Each level loop's (place across the track, z, length along the track, width).
+    level = [(-0.77, -0.02, 1, 0.95), (-0.2, -0.06, 0.95, 1), (0.2, -0.02, 0.95, 1), (0.77, -0.06, 1, 0.95)]
+    loops = [RectangularCoil(size, (0, y, z), turns=12) for y, z, *size in level]
+    upright = RectangularCoil((1.0, 2.45), (0, 0, 0.51), (1, 0, 0), turns=12)
+    rows = {-0.25: (-1, -0.59, -0.18, 0.18, 0.59, 1), 0.25: (-0.81, -0.41, 0, 0.41, 0.81)}
+    cubes = [coil_cube(0.1, (x, y, 0), turns=200) for x, places in rows.items() for y in places]
+    return {
+        "transmitters": [*loops, upright],
+        "receivers": [coil for cube in cubes for coil in cube],
+        "sampling": TimeGates(
+            np.array(_ULTRATEM_MICROSECONDS) / 1e6, waveform=Waveform.bipolar(1 / 360, 1 / 90)
+        ),
+        "current": 6,
+        "height": 0.28,
+        "noise_floor": 1e-8,
+        "noise_exponent": -1.2,
+        "notes": _notes(
+            "the transmitters, gates, height and the fall of the noise, with the places of the cubes read "
+            "from a picture to about 0.02 m (Heagy, 2020)",
+            "the order and signs of each cube's components, the senses of the windings, ",
+        ),
+    }
+
+
 def _mpv() -> Arguments:
     places = [(0, 0, 0), (0, 0, 0.306), (0.393, 0, 0.078), (0, 0.393, 0.078), (0, -0.393, 0.078)]
     return {
@@ -123,6 +152,7 @@ PRESETS: dict[str, Callable[[], Arguments]] = {
     "temtads": _temtads,
     "temtads-2x2": _temtads_2x2,
     "metalmapper": _metalmapper,
+    "ultratem": _ultratem,
     "mpv": _mpv,
     "em61": _em61,
     "gem3": _gem3,
