@@ -20,7 +20,7 @@ _FILES = {
     "round_trip": "classifiers.csv truth.csv dig_list.csv confusion.csv roc.csv library.h5 roc.png site.png "
     "site.vtp features.png worst-munitions.png",
     "score": f"marked_samples.csv marked_objects.csv roc.csv marks.png {_VIEW}",
-    "survey": f"targets.csv map.png profiles.png polarizabilities.png {_VIEW}",
+    "survey": f"targets.csv targets.geojson map.png profiles.png polarizabilities.png {_VIEW}",
 }
 
 
