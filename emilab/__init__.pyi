@@ -125,6 +125,7 @@ from .survey.field import read_survey as read_survey
 from .survey.ranking import RankedResult as RankedResult
 from .survey.ranking import rank_targets as rank_targets
 from .survey.result import SurveyResult as SurveyResult
+from .survey.survey_file import write_survey as write_survey
 from .survey.targets import invert_survey as invert_survey
 from .targets.catalogue import FAMILIES as FAMILIES
 from .targets.catalogue import MUNITIONS as MUNITIONS
