@@ -18,7 +18,7 @@ from emilab.base.arrays import Floats, Ints
 from emilab.inversion.finish import Linear, describe, finish, shared_axes
 from emilab.inversion.fit import Fit, FittedObject
 from emilab.inversion.problem import Problem, Trial
-from emilab.inversion.restarts import CUTOFF, Restarts, apart
+from emilab.inversion.restarts import CUTOFF, Restarts, apart, lone_track
 from emilab.inversion.shapes import TRIAXIAL, Errors, Pose, ShapedObjective, Window
 from emilab.inversion.uncertainty import from_poses
 
@@ -194,8 +194,23 @@ def _covering_fit(problem: Problem, posteriors: list[Posterior], method: str) ->
             values = _principal(Linear(problem, rival))[:, own]
             change = values[:, _ranks(problem, values)] - principal[:, index, ranks]
             variance[:, index, ranks] += probability * change**2
+    spread += _along_lone_track(problem, trial.positions)
     linear.variance = linear.variance + variance.reshape(linear.variance.shape)
     return describe(problem, trial, linear, best.covariance, method, spread)
+
+
+def _along_lone_track(problem: Problem, positions: Floats) -> Floats:
+    """What a free tensor leaves open of each place along a lone track, as covariances (objects, 3, 3).
+
+    There a tilt trades against a shift, in more minima than restarts can list.
+    """
+    distances = problem.region.distance(positions)
+    if (along := lone_track(problem, distances.min())) is None:
+        return np.zeros((len(positions), 3, 3))
+    information = problem.compressed.at(positions).hessian
+    prior = np.diag(np.repeat(distances, 3) ** -2.0 + 1e-12 * information.diagonal())
+    blocks = np.linalg.inv(information + prior).reshape(len(positions), 3, -1, 3)
+    return np.einsum("i,kikj,j->k", along, blocks, along).clip(0)[:, None, None] * np.outer(along, along)
 
 
 def _principal(linear: Linear) -> Floats:

@@ -9,6 +9,7 @@ from emilab.inversion.finish import shared_axes
 from emilab.inversion.problem import Problem
 from emilab.inversion.scanner import Scanner
 from emilab.inversion.shapes import REVOLUTION, SPHERE, TRIAXIAL, Errors, Pose, Shape, ShapedObjective
+from emilab.kernels.descent import turned
 from emilab.kernels.dipoles import square
 
 #: A rival that is worse by this much in -2 log(probability), a factor of 1,000, is left out.
@@ -21,6 +22,8 @@ _LADDER = (0.6, 0.8, 1.25, 1.6)
 _PEAKS = 3
 #: Under a lone track they also lie at these angles from the vertical, in radians.
 _ASIDE = (0.3, 0.6)
+#: A body of revolution leaves its roll open, so it is restarted as a triaxial one at each of these.
+_ROLLS = (0, np.pi / 6, np.pi / 3)
 
 
 def _mirror(problem: Problem) -> tuple[Floats, Floats]:
@@ -29,6 +32,13 @@ def _mirror(problem: Problem) -> tuple[Floats, Floats]:
     middle = sites.mean(axis=0)
     across = np.r_[np.linalg.eigh((sites - middle)[:, :2].T @ (sites - middle)[:, :2])[1][:, 0], 0]
     return middle, np.eye(3) - 2 * np.outer(across, across)
+
+
+def lone_track(problem: Problem, distance: float) -> Floats | None:
+    """The direction of travel, if the sites lie on one straight line as seen from this `distance`."""
+    across = np.linalg.eigh(_mirror(problem)[1])[1][:, 0]
+    is_lone = np.ptp(problem.sounding.sites.positions @ across) < _SAME * distance
+    return np.cross(across, (0, 0, 1)) if is_lone else None
 
 
 def _places(scanner: Scanner, positions: Floats, index: int) -> Floats:
@@ -43,7 +53,7 @@ def _places(scanner: Scanner, positions: Floats, index: int) -> Floats:
     # Seen from a lone track, all places at one range look much alike.
     across, below = np.linalg.eigh(mirror)[1][:, 0], (position + mirrored) / 2
     across *= np.sign(across @ (position - mirrored)) or 1
-    is_lone = np.ptp(problem.sounding.sites.positions @ across) < _SAME * distance
+    is_lone = lone_track(problem, distance) is not None
     arc = [below + distance * (np.sin(a) * across + (0, 0, 1 - np.cos(a))) for a in _ASIDE if is_lone]
     return np.clip([position, *ladder, mirrored, *peaks, *arc], problem.low, problem.high)
 
@@ -78,10 +88,24 @@ class Restarts:
                     self._descend(pose, place, np.roll(axes, -first, axis=1), REVOLUTION)
             else:
                 self._descend(pose, place, self._axes_at(place), TRIAXIAL)
+        revolved = [pose for pose in self._plausible() if pose.shapes[index] is REVOLUTION]
+        for pose in sorted(revolved, key=lambda own: own.trial.cost)[:1]:
+            for roll in _ROLLS:
+                axes = turned(pose.axes[index][None].copy(), roll * pose.axes[index][None, :, 0])[0]
+                self._descend(pose, pose.trial.positions[index], axes, TRIAXIAL)
         middle, mirror = _mirror(self.problem)
         for pose in self._plausible():
-            place = middle + mirror @ (pose.trial.positions[index] - middle)
-            self._descend(pose, place, -mirror @ pose.axes[index], pose.shapes[index])
+            positions, axes = pose.trial.positions.copy(), pose.axes.copy()
+            positions[index], axes[index] = (
+                middle + mirror @ (positions[index] - middle),
+                -mirror @ axes[index],
+            )
+            image = self.objective.at(positions, axes, pose.shapes)
+            # An exact image is as likely as its original, even beside a minimum that is turned otherwise.
+            if abs(image.trial.cost - pose.trial.cost) < self.objective.scale:
+                self.found.append(image)
+            else:
+                self._descend(pose, positions[index], axes[index], pose.shapes[index])
         return self.found or [start]
 
     def _axes_at(self, place: Floats) -> Floats:
