@@ -14,13 +14,13 @@ from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
 from emilab.inversion.method import Method, MethodLike, method_of
 from emilab.inversion.methods.default import Default
+from emilab.inversion.spool import Record, Spool, SpooledFit
 from emilab.running.journal import Journal
 from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray
 from emilab.sensors.sampling import Sampling
 from emilab.simulation.population import Anomaly, Population, cued_sites
 from emilab.soundings.sites import Sites
-from emilab.study.round_trip.spool import Record, Spool, SpooledFit
 
 #: The random streams of the anomalies that are scored, and of those that are trained on.
 SCORED, TRAINING = 0, 1
