@@ -82,6 +82,8 @@ from .simulation.noise import PositioningError as PositioningError
 from .simulation.population import Population as Population
 from .simulation.scene import Scene as Scene
 from .simulation.soil import soil_coupling as soil_coupling
+from .simulation.tow import Tow as Tow
+from .simulation.towed_site import TowedSite as TowedSite
 from .soundings.background import background_statistics as background_statistics
 from .soundings.background import signal_to_noise as signal_to_noise
 from .soundings.background import subtract_background as subtract_background

@@ -1,0 +1,1 @@
+"""A whole site under a towed array: simulated, processed blind and scored."""
