@@ -15,6 +15,7 @@ from emilab.soundings.sites import Sites
 from emilab.soundings.sites_table import INDEX, SITE_QUANTITIES, read_sites, site_columns
 from emilab.storage.atomic import PathLike
 from emilab.tables.coordinates import Coordinates
+from emilab.tables.gate_names import nearest_gates
 from emilab.tables.gates import FREQUENCY_COLUMN, TIME_COLUMN
 from emilab.tables.header import Header, Layout, Quantity
 from emilab.tables.options import option
@@ -22,8 +23,6 @@ from emilab.tables.reader import has_header, read_table
 from emilab.tables.table import Table
 from emilab.tables.units import FLUX, FREQUENCY, TIME, VOLTAGE, Units
 
-#: A time or a frequency is that of the array's nearest gate if it is within this share of it.
-GATE_TOLERANCE = 0.01
 _COUNTING = Units({"from0": 0, "from1": 1}, ("from 0", "from 1"))
 _QUANTITIES = {
     **SITE_QUANTITIES,
@@ -192,20 +191,13 @@ def _gates(table: Table, array: SensorArray, axis: str) -> Ints:
             )
         return _indices(table, {"gate": len(gates)}, np.arange(len(gates)))
     column, given = table.column(axis), table.values(axis, complete=True)
-    nearest, is_off = _nearest(gates, given)
+    nearest, is_off = nearest_gates(gates, given)
     if is_off.any():
         why = f"is no gate of the array, whose nearest is {gates[nearest[is_off.argmax()]]:.6g} "
         units = TIME if axis == "time" else FREQUENCY
         why += units.usual[0]
         for unit in units.usual:
-            if not _nearest(gates, table.numbers(column) * units.sizes[unit.lower()])[1].any():
+            if not nearest_gates(gates, table.numbers(column) * units.sizes[unit.lower()])[1].any():
                 why += f". The column seems to be in {unit}: say so with {option('units', unit, axis)}"
         table.refuse(is_off, column, why)
     return nearest
-
-
-def _nearest(gates: Floats, given: Floats) -> tuple[Ints, Values]:
-    """The index of the gate nearest each value, and whether even that is too far off."""
-    order = np.argsort(gates)
-    nearest = order[np.searchsorted((gates[order][1:] + gates[order][:-1]) / 2, given)]
-    return nearest, abs(given / 2 - gates[nearest] / 2) > GATE_TOLERANCE * gates[nearest] / 2

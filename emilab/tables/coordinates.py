@@ -7,13 +7,17 @@ import numpy as np
 
 from emilab.base.arrays import Floats
 from emilab.base.errors import InputError, warn
+from emilab.tables.degrees import read_degrees
 from emilab.tables.header import Quantity, shown
 from emilab.tables.options import option
 from emilab.tables.table import Table
-from emilab.tables.units import FOOT, GRID, LENGTH, POSITION, US_SURVEY_FOOT
+from emilab.tables.units import FOOT, GRID, LENGTH, PACKED_DEGREES, POSITION, US_SURVEY_FOOT
 
 _GEOGRAPHIC = {"x": "longitude|lon|long|lng", "y": "latitude|lat"}
 _WGS84_RADIUS, _WGS84_ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3
+#: A receiver with no fix writes 0, 0. That is no place of a survey that lies wholly beyond its own width
+#: from there, and beyond a kilometre or so.
+_FAR_DEGREES, _FAR_LENGTH = 0.01, 1000.0
 _UNIT_NAMES = {LENGTH.sizes[name]: name for name in LENGTH.usual}
 _FEET = re.compile(r"(?<![a-z])(?:(?:us|i)?ft(?:us)?|feet|foot)(?![a-z])", re.IGNORECASE)
 _A_LENGTH = re.compile(r"\b\d+(?:[.,]\d+)?[ -]?(?:ft|feet|foot|m|metres?|meters?)\b", re.IGNORECASE)
@@ -73,13 +77,29 @@ class Coordinates:
 
 
 def read_points(table: Table) -> Floats:
-    """A table's x and y (rows, 2), in its own unit."""
-    try:
-        return np.column_stack([table.numbers(table.column(axis)) for axis in "xy"])
-    except InputError as error:
-        if not re.search(r"\d(?:°|\s?[NSEW]['\"]).* is not a finite number", str(error)):
-            raise
-        raise InputError(f"{error}: longitude and latitude must be signed decimal degrees") from None
+    """A table's x and y (rows, 2), in its own unit or in decimal degrees. NaN where there is no fix."""
+    axes = [axis for axis in "xy" if axis in table.given_units] or ["x", "y"]
+    units = {unit for axis in axes if (unit := _stated_unit(table, axis))}
+    if geographic := bool(units) and units.isdisjoint(LENGTH.sizes):
+        points = read_degrees(table, packed=not units.isdisjoint(PACKED_DEGREES))
+    else:
+        try:
+            points = np.column_stack([table.numbers(table.column(axis)) for axis in "xy"])
+        except InputError as error:
+            if not re.search(r"\d(?:°|\s?[NSEW]['\"]).* is not a finite number", str(error)):
+                raise
+            raise InputError(
+                f"{error}. If x and y are longitude and latitude, give {option('units', 'deg', 'x')}"
+            ) from None
+    at_zero = (points == 0).all(axis=1)
+    fixes = points[~at_zero & np.isfinite(points).all(axis=1)]
+    if at_zero.any() and len(fixes):
+        is_globe = geographic or (not units and _look_like_degrees(fixes))
+        low, high = np.quantile(fixes, [0.05, 0.95], axis=0, method="nearest")
+        far = max(_FAR_DEGREES if is_globe else _FAR_LENGTH, np.hypot(*(high - low)))
+        if np.hypot(*fixes.T).min() > far:
+            points[at_zero] = np.nan
+    return points
 
 
 def coordinates_of(table: Table, points: Floats) -> Coordinates:
@@ -105,7 +125,8 @@ def coordinates_of(table: Table, points: Floats) -> Coordinates:
             abs(values) > most,
             table.column(axis),
             f"is not a {_GEOGRAPHIC[axis].split('|')[0]} in decimal degrees. If x and y are lengths, "
-            f"state their unit, as in {option('units', 'm', 'x')}",
+            f"state their unit, as in {option('units', 'm', 'x')}. For NMEA's degrees and minutes, give "
+            f"{option('units', 'ddmm', 'x')}",
         )
     longitude, latitude = np.nanquantile(points, 0.5, axis=0, method="lower").tolist()
     # Radii of curvature of the ellipsoid, along the parallel and along the meridian.

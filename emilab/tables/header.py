@@ -13,7 +13,7 @@ from emilab.base.errors import InputError
 from emilab.base.limits import MOST_COLUMNS
 from emilab.tables.cells import COMMENTS, is_missing, readings
 from emilab.tables.options import option
-from emilab.tables.units import Units, key, unit_key
+from emilab.tables.units import Units, apart_from_unit, key, unit_key
 
 #: The header starts within this many lines that are not empty, and this many characters.
 HEADER_LINES, HEADER_CHARACTERS = 1000, 1_000_000
@@ -66,7 +66,10 @@ class Header:
     @cached_property
     def keys(self) -> list[str]:
         """The names without any unit in brackets, as `key` writes them."""
-        return [key(_BRACKETS.sub("", name[:_LONGEST_NAME])) or key(name) for name in self.names]
+        return [
+            key(apart_from_unit(_BRACKETS.sub("", name[:_LONGEST_NAME]).rstrip())) or key(name)
+            for name in self.names
+        ]
 
     @cached_property
     def units(self) -> list[str]:

@@ -52,8 +52,10 @@ LENGTH = Units(
 )
 _DEGREES = _sizes({"deg degree degrees dd decimaldegrees dege degn degreeseast degreesnorth": math.pi / 180})
 ANGLE = Units(_DEGREES | _sizes({"rad radian radians": 1.0}), ("deg", "rad"))
+#: NMEA's degrees and minutes in one number, which are read as decimal degrees.
+PACKED_DEGREES = _sizes({"ddmm dddmm ddmmmm ddmmmmm ddmmmmmm dddmmmm dddmmmmm dddmmmmmm nmea": math.pi / 180})
 #: Eastings and northings, which may be a longitude and a latitude.
-POSITION = Units({**LENGTH.sizes, **_DEGREES}, (*LENGTH.usual, "deg"))
+POSITION = Units({**LENGTH.sizes, **_DEGREES, **PACKED_DEGREES}, (*LENGTH.usual, "deg", "ddmm"))
 TIME = Units(
     _sizes({"s sec second seconds": 1.0, "ms msec milliseconds": 1e-3, "us usec microseconds": 1e-6}),
     ("s", "ms", "us"),
@@ -73,6 +75,24 @@ VOLUME_RATE = Units(
 )
 _ALL = POSITION, ANGLE, TIME, FREQUENCY, VOLTAGE, FLUX, VOLUME, VOLUME_RATE
 _KNOWN = {"ppm", "ppt", "msm", "nt"}.union(*(units.sizes for units in _ALL))
+
+
+_AFTER_A_NAME = {*LENGTH.sizes, *ANGLE.sizes, *TIME.sizes, *FREQUENCY.sizes}
+_LAST_WORD = re.compile(r"(?<![A-Za-z])[A-Za-z]{2,40}$")
+
+
+def apart_from_unit(name: str) -> str:
+    """A name with a space before a unit that is run into it: "X Feet" for XFeet, and "x ft" for xft."""
+    if not (found := _LAST_WORD.search(name)) or (word := found[0]).lower() in _KNOWN:
+        return name
+    for cut in range(1, len(word)):
+        head, tail = word[:cut], word[cut:]
+        is_capital = tail[0].isupper() and (head[-1].islower() or not tail.isupper())
+        if is_capital and tail.removeprefix("In").lower() in _AFTER_A_NAME:
+            return f"{name[: found.start()]}{head} {tail.removeprefix('In')}"
+        if (is_capital or (head.lower() in "xyz" and len(tail) > 1)) and tail.lower() in _AFTER_A_NAME:
+            return f"{name[: found.start()]}{head} {tail}"
+    return name
 
 
 def is_unit(text: str) -> bool:
