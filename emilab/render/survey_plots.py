@@ -1,51 +1,11 @@
-"""A field survey in plan and in profile."""
+"""A field survey's anomalies in profile."""
 
 import numpy as np
-from matplotlib.collections import LineCollection
-from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from emilab.render.data_plots import profile
-from emilab.render.shapes import confidence_ellipse
-from emilab.render.style import BLUE, INK, MUTED, axis_title, gate_name, map_origin, panels, parts
+from emilab.render.style import BLUE, gate_name, panels, parts
 from emilab.survey.result import SurveyResult
-
-
-def plan_map(result: SurveyResult) -> Figure:
-    """The levelled data along the track, and the targets in their 95% ellipses, in the file's coordinates."""
-    sounding, coordinates = result.survey.sounding, result.survey.coordinates
-    channel, gate = _clearest(sounding.data / sounding.sigma)
-    values = sounding.data[:, channel, gate]
-    values = np.abs(values) if np.iscomplexobj(values) else values
-    xy = coordinates.to_file(sounding.sites.positions[:, :2])
-    degrees = coordinates.unit == "degrees"
-    origin = np.zeros(2) if degrees else map_origin(xy)
-    xy = xy - origin
-    across, up = np.ptp(sounding.sites.positions[:, :2], axis=0) + 3
-    figure, ((axes,),) = panels(1, 1, float(np.clip(8.2 * up / across + 0.7, 2.8, 7.5)))
-    axes.add_collection(LineCollection([xy[run] for run in sounding.sites.by_line()], colors=MUTED, lw=0.3))
-    noise = float(np.nanmedian(sounding.sigma[:, channel, gate]))
-    linear = 10 ** np.ceil(np.log10(3 * noise))
-    peak = max(float(np.nanmax(np.abs(values))), linear)
-    order = np.argsort(np.abs(values))
-    norm = SymLogNorm(linear, vmin=-peak, vmax=peak)
-    dots = axes.scatter(*xy[order].T, c=values[order], s=12, lw=0, norm=norm, cmap="RdBu_r", rasterized=True)
-    label = f"Levelled data at {gate_name(sounding.array.sampling, gate)} (file's unit)"
-    figure.colorbar(dots, label=label, pad=0.02, aspect=30)
-    halo = [withStroke(linewidth=2.5, foreground="white")]
-    for number, item in zip(result.targets["target"], result.objects, strict=True):
-        ellipse = item.position[:2] + confidence_ellipse(item.position_covariance[:2, :2], 0.95)
-        center = coordinates.to_file(item.position[None, :2])[0] - origin
-        axes.plot(*(coordinates.to_file(ellipse) - origin).T, color=INK, lw=0.7)
-        axes.plot(*center, "+", color=INK, ms=6)
-        axes.annotate(str(number), center, (5, 6), textcoords="offset points", path_effects=halo)
-    names = ("Longitude", "Latitude") if degrees else ("x", "y")
-    axes.set_xlabel(axis_title(names[0], origin[0], coordinates.unit))
-    axes.set_ylabel(axis_title(names[1], origin[1], coordinates.unit))
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.set_aspect(coordinates.scale[1] / coordinates.scale[0], adjustable="datalim")
-    return figure
 
 
 def anomaly_profiles(result: SurveyResult, anomalies: list[int]) -> Figure:

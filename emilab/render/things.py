@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emilab.base.arrays import Floats
+from emilab.base.arrays import Floats, Ints, Values
 from emilab.inversion.fit import FittedObject
 from emilab.render import shapes
 from emilab.render.field_lines import field_lines
@@ -14,7 +14,7 @@ from emilab.sensors.array import SensorArray
 from emilab.soundings.sites import Sites
 from emilab.targets.target import Body
 
-FITTED, _LENGTHS = "Fitted positions", "Fitted lengths"
+_FITTED, _LENGTHS = "Fitted positions", "Fitted lengths"
 _STEEL, _SLATE = "#7b8794", "#5b6f95"
 _MOST_TRACK_POINTS = 20_000
 
@@ -88,18 +88,22 @@ def bodies(members: Sequence[Body]) -> list[Primitive]:
     return items
 
 
-def fitted(objects: Sequence[FittedObject]) -> list[Primitive]:
+def fitted(objects: Sequence[FittedObject], numbers: Sequence[int] = ()) -> list[Primitive]:
     """Numbered markers, each in its 95% ellipsoid, and a body of the fitted length where there is one."""
     positions = np.array([item.position for item in objects]).reshape(-1, 3)
-    numbers, sides = range(1, len(objects) + 1), 20 if len(objects) <= 40 else 8
+    numbers, sides = numbers or range(1, len(objects) + 1), 20 if len(objects) <= 40 else 8
     meshes = (shapes.ellipsoid(item.position, item.ellipsoid(), sides) for item in objects)
     return [
-        *pins(positions, RED, FITTED, numbers=numbers),
+        *pins(positions, RED, _FITTED, numbers=numbers),
         *(
             Surface(*mesh, RED, "95% ellipsoids", 0.18, framed=False, names=[f"object {number}"])
             for number, mesh in zip(numbers, meshes, strict=True)
         ),
-        *(part for number, item in enumerate(objects, 1) for part in _fitted_body(item, number, sides)),
+        *(
+            part
+            for number, item in zip(numbers, objects, strict=True)
+            for part in _fitted_body(item, number, sides)
+        ),
     ]
 
 
@@ -113,6 +117,16 @@ def _fitted_body(item: FittedObject, number: int, sides: int) -> list[Primitive]
         Lines([ends], RED, _LENGTHS, 3, names=names),
         Surface(*shapes.spindle(item.position, axes, item.length, sides), RED, _LENGTHS, 0.25, names=names),
     ]
+
+
+def with_verdicts(
+    items: Sequence[Primitive], positions: Floats, dig: Values, numbers: Ints
+) -> list[Primitive]:
+    """The `items`, with the markers of fitted objects at `positions` coloured by whether to `dig` them."""
+    kept = [item for item in items if getattr(item, "legend", "") != _FITTED]
+    for chosen, color, legend in ((dig, RED, "To dig"), (~dig, MUTED, "To leave")):
+        kept += pins(positions[chosen], color, legend, numbers=numbers[chosen].tolist())
+    return kept
 
 
 def pins(

@@ -1,5 +1,6 @@
 """The page of a survey or a sounding whose targets are ranked."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from emilab.classification.classify import DigList
 from emilab.render.page import Page, Picture, Section, Table, page_of
 from emilab.render.pages.round_trip import dig_table
-from emilab.render.style import MUTED, RED
-from emilab.render.things import FITTED, pins
+from emilab.render.pages.survey import survey_page
+from emilab.render.survey_map import Marks
+from emilab.render.things import with_verdicts
 from emilab.render.view import View
 from emilab.survey.ranking import RankedResult
 from emilab.survey.result import SurveyResult
@@ -20,9 +22,19 @@ _SCALE = (
 
 
 @page_of.register
-def ranked_page(result: RankedResult) -> Page:
-    page, digs, inverted = page_of(result.inverted), result.dig_list, result.inverted
-    coordinates = inverted.survey.coordinates if isinstance(inverted, SurveyResult) else inverted.coordinates
+def _page(result: RankedResult) -> Page:
+    return ranked_page(result)
+
+
+def ranked_page(result: RankedResult, marks: Sequence[Marks] = ()) -> Page:
+    """The page, with any further `marks` on a survey's maps."""
+    digs, inverted = result.dig_list, result.inverted
+    if isinstance(inverted, SurveyResult):
+        page, coordinates = survey_page(inverted, digs, marks), inverted.survey.coordinates
+    else:
+        page, coordinates = page_of(inverted), inverted.coordinates
+        sections = [replace(s, blocks=[_with_verdicts(b, digs) for b in s.blocks]) for s in page.sections]
+        page = replace(page, sections=sections)
     unit = "m" if coordinates is None else coordinates.unit
     library = f"The library holds {', '.join(result.library.names)}."
     section = Section(
@@ -32,10 +44,7 @@ def ranked_page(result: RankedResult) -> Page:
     return replace(
         page,
         answer=result.headline(),
-        sections=[
-            section,
-            *(replace(s, blocks=[_with_verdicts(b, digs) for b in s.blocks]) for s in page.sections),
-        ],
+        sections=[section, *page.sections],
         facts={**page.facts, "To dig": f"{digs.stop:,}"},
         notes=[*page.notes, *digs.notes, _SCALE],
     )
@@ -45,7 +54,5 @@ def _with_verdicts(block: Picture | Table | str, digs: DigList) -> Picture | Tab
     """The 3D view with its markers coloured by the dig list; any other block as it is."""
     if not (isinstance(block, Picture) and isinstance(block.content, View)):
         return block
-    items = [item for item in block.content.items if getattr(item, "legend", "") != FITTED]
-    for chosen, color, legend in ((digs.dig, RED, "To dig"), (~digs.dig, MUTED, "To leave")):
-        items += pins(digs.positions[chosen], color, legend, numbers=(np.flatnonzero(chosen) + 1).tolist())
+    items = with_verdicts(block.content.items, digs.positions, digs.dig, np.arange(len(digs)) + 1)
     return replace(block, content=View(items))
