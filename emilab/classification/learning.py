@@ -77,7 +77,7 @@ def simulate_training(fits: Sequence[Fit], library: Library, random: np.random.G
 
     Each takes the place and the noise of a fitted object of similar strength, and nothing else from it.
     """
-    places = [(fit.sounding, item) for fit in fits for item in fit.objects]
+    places = [(fit, item) for fit in fits for item in fit.objects]
     strengths = np.log([abs(item.principal).sum() + 1e-300 for _, item in places])
     times = np.log(np.maximum(library.sampling.values, 1e-9))
     tilt = (times - times.min()) / (np.ptp(times) or 1)
@@ -89,9 +89,9 @@ def simulate_training(fits: Sequence[Fit], library: Library, random: np.random.G
         else:
             principal = scrap(random).principal(library.sampling)
         offered = random.integers(len(places), size=6)
-        sounding, item = places[offered[abs(strengths[offered] - np.log(abs(principal).sum())).argmin()]]
+        fit, item = places[offered[abs(strengths[offered] - np.log(abs(principal).sum())).argmin()]]
         simulated.append(
-            invert(_measured(sounding, item.position, principal, random), 1, _AS_DIPOLES, random)
+            invert(_measured(fit.sounding, item.position, principal, random), 1, _AS_DIPOLES, random)
         )
     return Training(simulated, labels)
 

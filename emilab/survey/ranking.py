@@ -9,15 +9,18 @@ import numpy as np
 
 from emilab.base import checks
 from emilab.base.errors import InputError, unknown_name
-from emilab.classification.classifier import ClassifierLike
+from emilab.classification.classifier import ClassifierLike, Training
 from emilab.classification.classify import DigList, classify
 from emilab.classification.library import Library
 from emilab.inversion.fit import Fit
 from emilab.inversion.result import InversionResult
+from emilab.inversion.spool import Spool, SpooledFit, record_of
+from emilab.sensors.array import SensorArray
 from emilab.sensors.plain import plain
 from emilab.sensors.sampling import Sampling
 from emilab.storage.atomic import as_path
 from emilab.storage.result import Columns, Result
+from emilab.survey.geojson import files_of
 from emilab.survey.result import SurveyResult
 from emilab.targets.catalogue import MUNITIONS, catalogue
 
@@ -62,6 +65,8 @@ class RankedResult(Result):
         return {"dig_list": self.dig_columns(), **tables, "targets": {**tables["targets"], **added}}
 
     def files(self) -> dict[str, Callable[[Path], object]]:
+        if isinstance(self.inverted, SurveyResult):
+            return self.inverted.files() | files_of(self.inverted, self.tables()["targets"])
         return self.inverted.files()
 
     def __repr__(self) -> str:
@@ -69,22 +74,39 @@ class RankedResult(Result):
 
 
 def rank_targets(
-    result: SurveyResult | InversionResult, library: Library, classifier: ClassifierLike | None = None
+    result: SurveyResult | InversionResult,
+    library: Library,
+    classifier: ClassifierLike | None = None,
+    *,
+    training: Training | None = None,
 ) -> RankedResult:
-    """Classify each target of a result on its own. The `library` is resampled to the instrument's gates."""
-    if isinstance(result, SurveyResult):
-        sampling = result.survey.sounding.array.sampling
-        rows = zip(result.targets["anomaly"], result.targets["object"], strict=True)
-        fits = [_alone(result.fits[anomaly - 1], index - 1) for anomaly, index in rows]
-    elif isinstance(result, InversionResult):
-        sampling = result.fit.sounding.array.sampling
-        fits = [_alone(result.fit, index) for index in range(len(result.fit.objects))]
-    else:
+    """Classify each target of a result on its own. The `library` is resampled to the instrument's gates.
+
+    `training` holds targets that have been dug, as for `classify`.
+    """
+    if not isinstance(result, SurveyResult | InversionResult):
         raise InputError(f"result must be an inverted survey or sounding, not a {type(result).__name__}")
-    library = checks.instance("library", library, Library).resampled(sampling)
-    digs = classify(fits, library, classifier, seed=result.provenance["seed"])
+    library = checks.instance("library", library, Library).resampled(_array_of(result).sampling)
+    digs = classify(
+        target_fits(result), library, classifier, training=training, seed=result.provenance["seed"]
+    )
     ranking = {"library": list(library.names), "classifier": plain(classifier or digs.method)}
+    ranking |= {} if training is None else {"training": len(training.fits)}
     return RankedResult(result, digs, library, result.title, result.provenance | {"ranking": ranking})
+
+
+def target_fits(result: SurveyResult | InversionResult) -> list[Fit]:
+    """A fit of one object for each target. The data of those that had neighbours wait in a spool."""
+    if isinstance(result, InversionResult):
+        rows = [(result.fit, index) for index in range(len(result.fit.objects))]
+    else:
+        numbers = zip(result.targets["anomaly"], result.targets["object"], strict=True)
+        rows = [(result.fits[anomaly - 1], index - 1) for anomaly, index in numbers]
+    spool = Spool(_array_of(result))
+    return [
+        fit if len(fit.objects) == 1 else SpooledFit(record_of(_alone(fit, index)), spool)
+        for fit, index in rows
+    ]
 
 
 def library_for(source: str, sampling: Sampling, options: Mapping[str, Any]) -> Library:
@@ -104,10 +126,12 @@ def library_for(source: str, sampling: Sampling, options: Mapping[str, Any]) -> 
     return Library.from_targets(sampling, MUNITIONS if is_munitions else names)
 
 
+def _array_of(result: SurveyResult | InversionResult) -> SensorArray:
+    return result.survey.array if isinstance(result, SurveyResult) else result.fit.sounding.array
+
+
 def _alone(fit: Fit, index: int) -> Fit:
     """One object of a fit, with the others' response taken off the data and the prediction."""
-    if len(fit.objects) == 1:
-        return fit
     others = Fit(fit.sounding, fit.objects[:index] + fit.objects[index + 1 :]).predicted
     sounding = fit.sounding.replace(data=fit.sounding.data - others)
     return fit.replace(sounding=sounding, objects=[fit.objects[index]], predicted=fit.predicted - others)
