@@ -11,9 +11,9 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.transforms import Affine2D, Transform, offset_copy
+from matplotlib.transforms import Affine2D, Transform
 
-from emilab.base.arrays import Floats
+from emilab.base.arrays import Floats, Ints
 from emilab.classification.classify import DigList
 from emilab.render.shapes import confidence_ellipse
 from emilab.render.style import INK, MUTED, RED, axis_title, legend, map_origin, panels
@@ -28,7 +28,11 @@ MOST_NUMBERS = 400
 #: More than these would not show, and would only take time.
 _MOST_TRACK_POINTS, _MOST_GAPS = 50_000, 5_000
 #: Pale throughout, so that marks show on it. Quiet ground is not white, which is for ground without data.
-_SIGNAL = LinearSegmentedColormap.from_list("signal", ["#eef2f5", "#c6e3e0", "#7cc4cf", "#4f93cc", "#5560b5"])
+_SIGNAL = LinearSegmentedColormap.from_list(
+    "signal", ["#eef2f5", "#c6e3e0", "#7cc4cf", "#4f93cc", "#5560b5"], 32
+)
+#: The longer side of a map, in inches.
+_SIDE = 8.2
 _GAP, _GAP_EDGE = "#f9c74f", "#c98a00"
 
 
@@ -54,7 +58,8 @@ def plan_map(
     origin = np.zeros(2) if degrees else map_origin(coordinates.to_file(gridded.bounds))
     shown = Affine2D().scale(*1 / np.array(coordinates.scale)).translate(*(coordinates.origin - origin))
     across, up = bounds[1] - bounds[0]
-    figure, ((axes,),) = panels(1, 1, float(np.clip(8.2 * up / across + 1.0, 3.0, 9.2)))
+    inches = _SIDE * min(across / up, 1)
+    figure, ((axes,),) = panels(1, 1, max(inches * up / across + 1, 3))
     metres = shown + axes.transData
     _signal(axes, gridded, metres)
     handles = [_track(axes, result.survey.sites, metres), *_gaps(axes, gridded, metres)]
@@ -76,10 +81,8 @@ def plan_map(
         axes.add_collection(LineCollection(ellipses, colors=INK, lw=0.7, transform=metres), autolim=False)
     if len(points) <= FEW or window is not None:
         first = inside if digs is None else inside[np.argsort(-digs.scores[inside], kind="stable")]
-        beside = offset_copy(metres, figure, 4 * size, 4 * size, units="points")
-        for row in first[:MOST_NUMBERS]:
-            text = str(targets["target"][row])
-            axes.text(*points[row], text, transform=beside, size=9 * size, clip_on=True, in_layout=False)
+        rows = first[:MOST_NUMBERS]
+        _numbers(axes, points[rows], targets["target"][rows], metres, 9 * size, 72 * inches / across)
 
     low, high = shown.transform(_widened(bounds, figure.get_figheight()))
     names = ("Longitude", "Latitude") if degrees else ("x", "y")
@@ -88,7 +91,27 @@ def plan_map(
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.set_aspect(coordinates.scale[1] / coordinates.scale[0])
     legend(figure, handles, "lower")
+    for key in figure.legends[0].get_lines():
+        key.set_markersize(key.get_markersize() / size)
     return figure
+
+
+def _numbers(axes: Axes, points: Floats, numbers: Ints, metres: Transform, size: float, scale: float) -> None:
+    """Each number at a corner of its mark that no earlier one takes, if there is one.
+
+    `size` is the font's, in points, of which a metre has `scale`.
+    """
+    boxes = np.empty((0, 2, 2))
+    for point, text in zip(points, map(str, numbers), strict=True):
+        half = size * np.array([0.32 * len(text), 0.45])
+        offsets = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)]) * (half + 0.35 * size)
+        clashes = (abs((scale * point + offsets)[:, None] - boxes[:, 0]) < half + boxes[:, 1]).all(axis=2)
+        offset = offsets[clashes.sum(axis=1).argmin()]
+        boxes = np.append(boxes, [[scale * point + offset, half]], axis=0)
+        x, y = point + offset / scale
+        axes.text(
+            x, y, text, transform=metres, size=size, ha="center", va="center", clip_on=True, in_layout=False
+        )
 
 
 def _widened(bounds: Floats, height: float) -> Floats:
@@ -108,6 +131,8 @@ def _signal(axes: Axes, gridded: SurveyMap, metres: Transform) -> None:
         _SIGNAL,
         LogNorm(1, top),
         origin="lower",
+        interpolation="bilinear",
+        interpolation_stage="data",
         extent=extent,
         transform=metres,
     )

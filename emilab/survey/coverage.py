@@ -17,6 +17,9 @@ WIDEST_GAP = 10.0
 _TOLERANCE = 0.02
 #: A gap under this area, m², is the rounding of the outlines.
 _LEAST_GAP = 0.01
+#: A gap at the site's edge is on average deeper than this, in widths of its mouth: that is, deeper than the
+#: inside of a square corner. A shallower one is a bend of the edge.
+_LEAST_DEPTH = 0.25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,8 +75,13 @@ def coverage_of(sites: Sites, receivers: Floats, working: NDArray[np.bool_], rea
     # The site is what a disc cannot reach from outside without crossing a receiver's path.
     radius = max(WIDEST_GAP / 2, reach)
     grown = _filled(_filled(covered).simplify(reach / 4).buffer(radius - reach))
-    parts = shapely.get_parts(grown.buffer(-radius).difference(covered))
-    gaps = sorted(parts[shapely.area(parts) >= _LEAST_GAP], key=lambda gap: -gap.area)
+    site = grown.buffer(-radius)
+    parts = shapely.get_parts(site.difference(covered))
+    parts = parts[shapely.area(parts) >= _LEAST_GAP]
+    shapely.prepare(edge := site.boundary.buffer(_TOLERANCE / 100))
+    at_edge, mouths = shapely.intersects(edge, parts), np.zeros(len(parts))
+    mouths[at_edge] = shapely.length(shapely.intersection(shapely.boundary(parts[at_edge]), edge))
+    gaps = sorted(parts[shapely.area(parts) > _LEAST_DEPTH * mouths**2], key=lambda gap: -gap.area)
     return Coverage(reach, float(covered.area), gaps)
 
 

@@ -18,7 +18,7 @@ _PIECE = 1_000_000
 #: A receiver's reach in anomaly widths, where about half of its sensitivity is left, and its rounding in m.
 _REACH, _ROUND = 1 / 3, 0.05
 #: In reaches: the finest cell, and the smoothing, which is just enough to join lines two reaches apart.
-_CELL, _SMOOTHING = 1 / 8, 1 / 3
+_CELL, _SMOOTHING = 1 / 8, 1 / 2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,7 +83,7 @@ def _smoothed(sums: Floats, counts: Floats, reach: float) -> Floats:
     """The weighted mean of the samples near each cell; NaN beyond `reach` cells from all."""
     sigma = max(_SMOOTHING * reach, 0.5)
     total, weight = (
-        ndimage.gaussian_filter(each, sigma, mode="constant", truncate=5) for each in (sums, counts)
+        ndimage.gaussian_filter(each, sigma, mode="constant", truncate=4) for each in (sums, counts)
     )
     near = (ndimage.distance_transform_edt(counts == 0) <= reach + 1) & (weight > 0)
     return np.divide(total, weight, out=np.full(total.shape, np.nan, total.dtype), where=near)
