@@ -70,11 +70,13 @@ def png(figure: Figure, dpi: int = DPI) -> bytes:
 
 
 def legend(figure: Figure, handles: Sequence[Any], side: str = "upper") -> None:
-    """The labels of `handles` along the "upper" or "lower" side, in as many columns as fit."""
-    widest = max(len(handle.get_label()) for handle in handles)
-    columns = int(np.clip(150 // (widest + 9), 1, len(handles)))
+    """The labels of `handles` along the "upper" or "lower" side, in as few rows as fit."""
     place: Any = f"outside {side} center"
-    figure.legend(handles=handles, loc=place, ncols=columns)
+    for columns in dict.fromkeys(-(-len(handles) // rows) for rows in range(1, len(handles) + 1)):
+        key = figure.legend(handles=handles, loc=place, ncols=columns, handlelength=1.6, columnspacing=1.4)
+        if columns == 1 or key.get_window_extent().width <= figure.bbox.width:
+            return
+        key.remove()
 
 
 def parts(values: Values) -> list[tuple[str, Any]]:

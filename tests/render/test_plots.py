@@ -9,7 +9,7 @@ from emilab.render.data_plots import data_pictures
 from emilab.render.polarizability_plots import Curves, polarizability_figure
 from emilab.render.resolution_plots import Slice, section_figure
 from emilab.render.shapes import confidence_ellipse
-from emilab.render.style import png, styled
+from emilab.render.style import legend, panels, png, styled
 
 BALL = em.Sphere(0.05, em.ALUMINIUM, (0.1, 0, -0.3))
 ONE_GATE = em.SensorArray.preset("em61").replace(sampling=em.TimeGates([1e-3]))
@@ -65,3 +65,14 @@ def test_an_ellipse_lies_at_the_distance_that_holds_its_share():
     points = confidence_ellipse(covariance, 0.9)
     squares = np.einsum("ni,ij,nj->n", points, np.linalg.inv(covariance), points)
     np.testing.assert_allclose(1 - np.exp(-squares / 2), 0.9)
+
+
+@pytest.mark.parametrize(("names", "rows"), [([f"{k}5mm" for k in range(8, 18)], 1), (["W" * 21] * 6, 2)])
+def test_a_legend_takes_as_few_rows_as_fit(names, rows):
+    with styled():
+        figure, ((axes,),) = panels(1, 1)
+        legend(figure, [axes.plot([], label=name)[0] for name in names])
+        figure.draw_without_rendering()
+    (key,) = figure.legends
+    assert len({round(text.get_window_extent().y0) for text in key.texts}) == rows
+    assert 0 <= key.get_window_extent().x0 < key.get_window_extent().x1 <= figure.bbox.x1

@@ -142,13 +142,17 @@ class RoundTripResult(Result):
             left = figures["munitions_left_at_stop"] or "none"
             stop += f" and leaves {left} of {munitions:,} munition{'s' * (munitions > 1)}"
         if absent := int(self.is_absent.sum()):
-            left = figures["absent_munitions_left_at_stop"] or "none"
-            stop += f", counting {left} of the {absent:,} whose type is not in the library"
+            dug = absent - figures["absent_munitions_left_at_stop"]
+            stop += (
+                f". It {'digs' if dug else 'leaves'} the one munition whose type is not in the library"
+                if absent == 1
+                else f". Of {absent:,} munitions whose type is not in the library, it digs {dug or 'none'}"
+            )
         if not self.rocs:
             missing = "clutter" if munitions else "munition"
             return f"The site holds no {missing}, so there is no ROC curve. At its stop-dig point {stop}."
-        dug = ", ".join(f"{name} {curve.clutter_fraction:.1%}" for name, curve in self.rocs.items())
-        return f"Clutter dug before the last munition: {dug}. At its stop-dig point {stop}."
+        shares = ", ".join(f"{name} {curve.clutter_fraction:.1%}" for name, curve in self.rocs.items())
+        return f"Clutter dug before the last munition: {shares}. At its stop-dig point {stop}."
 
     def summary(self) -> dict[str, Any]:
         return {
