@@ -1,6 +1,7 @@
 """From positions in the order recorded to stations, passes and headings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -37,14 +38,22 @@ class Track:
     runs: Ints
     passes: Ints
 
+    @cached_property
+    def rows(self) -> Ints:
+        """The rows that belong to a station, in the order travelled."""
+        return np.argsort(self.stations, kind="stable")[np.count_nonzero(self.stations < 0) :]
+
 
 def follow_track(points: Floats, lines: Values) -> Track:
-    """The track through `points` (rows, 2), in metres, with a label each. Lines may be interleaved."""
-    stations = np.full(len(points), -1)
+    """The track through `points` (rows, 2), in metres, with a label each.
+
+    Lines may be interleaved. A row whose point is NaN gets no station.
+    """
+    stations, known = np.full(len(points), -1), np.flatnonzero(np.isfinite(points).all(axis=1))
     headings: list[float] = []
     runs: list[int] = []
     passes: list[int] = []
-    for run, rows in enumerate(_runs(points, lines)):
+    for run, rows in enumerate(known[own] for own in _runs(points[known], lines[known]) if len(own)):
         for section, along, heading in _passes(points[rows]):
             starts = _station_starts(points[rows[section]], along)
             stations[rows[section]] = len(headings) + np.cumsum(starts) - 1
@@ -70,6 +79,8 @@ def exact_headings(points: Floats) -> Floats:
 def station_means(values: Values, stations: Ints) -> Values:
     """The mean of `values` (rows, ...) over each station's rows. NaN is left out, unless it is all."""
     shape = (stations.max(initial=-1) + 1, *values.shape[1:])
+    if np.array_equal(stations, np.arange(len(values))):
+        return values
     values, stations = values[stations >= 0], stations[stations >= 0]
     totals, counts = np.zeros(shape, values.dtype), np.zeros(shape)
     np.add.at(totals, stations, np.nan_to_num(values))
@@ -82,12 +93,18 @@ def stretches(index: Ints) -> list[slice]:
     return [slice(*ends) for ends in pairwise([0, *np.flatnonzero(np.diff(index)) + 1, len(index)])]
 
 
-def _runs(points: Floats, lines: Values) -> list[Ints]:
-    """The rows of each line, in order of first appearance, cut wherever the position jumps."""
+def by_label(lines: Values) -> list[Ints]:
+    """The rows of each label in `lines` (rows,), in order of first appearance."""
     _, first, label = np.unique(lines, return_index=True, return_inverse=True)
     order = np.argsort(first[label], kind="stable")
+    return [order[own] for own in stretches(label[order])]
+
+
+def _runs(points: Floats, lines: Values) -> list[Ints]:
+    """The rows of each line, in order of first appearance, cut wherever the position jumps."""
+    order = np.concatenate(by_label(lines))
     steps = np.hypot(*np.diff(points[order], axis=0).T)
-    same_line = np.diff(label[order]) == 0
+    same_line = lines[order[1:]] == lines[order[:-1]]
     moving = steps[same_line & (steps > STANDSTILL)]
     jump = max(JUMP, JUMP_IN_STEPS * np.median(moving)) if moving.size else np.inf
     return np.split(order, np.flatnonzero(~same_line | (steps > jump)) + 1)

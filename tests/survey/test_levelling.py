@@ -1,13 +1,19 @@
 import numpy as np
 import pytest
 
-from emilab.survey.levelling import level
+from emilab.survey import levelling
+from emilab.survey.spool import spooled
 
 X = np.arange(0, 120, 0.1)
 POINTS = np.column_stack([X, 0 * X])
 RUNS = (X >= 60).astype(int)
 NOISE = np.array([[1, 0.5, 0.25]])
 DRIFT = (40 * np.sin(X / 15) + 2 * X + 300 * RUNS)[:, None, None] * NOISE
+
+
+def level(values, points, runs, width):
+    found = levelling.level(spooled(values), points[:, None], runs, width, [np.arange(1)])
+    return found.data[:], found.noise
 
 
 def bumps(centers):

@@ -7,10 +7,16 @@ import emilab as em
 from emilab import InputError, InputWarning
 from emilab.survey.recording import read_recording
 
+GATES = {2: [216e-6, 1266e-6], 3: [216e-6, 366e-6, 660e-6]}
+
+
+def points(recording):
+    return np.hstack([recording.log["x"], recording.log["y"]])
+
 
 def read(tmp_path, text, channels=1, gates=2, is_complex=False, **options):
     (tmp_path / "s.csv").write_text(text, encoding="utf-8")
-    sampling = em.Frequencies([90, 330]) if is_complex else em.TimeGates.logarithmic(1e-4, 1e-3, gates)
+    sampling = em.Frequencies([90, 330]) if is_complex else em.TimeGates(GATES[gates])
     coil = em.CircularCoil(0.5)
     return read_recording(tmp_path / "s.csv", em.SensorArray(coil, [coil] * channels, sampling), **options)
 
@@ -37,7 +43,7 @@ def read(tmp_path, text, channels=1, gates=2, is_complex=False, **options):
 )
 def test_columns_are_found_by_name(tmp_path, text):
     recording = read(tmp_path, text)
-    assert recording.points.tolist() == [[5, 6]]
+    assert points(recording).tolist() == [[5, 6]]
     assert recording.values.tolist() == [[[1, 2]]]
 
 
@@ -60,7 +66,7 @@ def test_in_phase_and_quadrature_make_complex_data(tmp_path):
     ],
 )
 def test_feet_are_noticed_however_they_are_stated(tmp_path, head):
-    np.testing.assert_allclose(read(tmp_path, f"{head}\n10,20,1,2").points, [[3.048, 6.096]])
+    np.testing.assert_allclose(points(read(tmp_path, f"{head}\n10,20,1,2")), [[3.048, 6.096]])
 
 
 @pytest.mark.parametrize("cell", ["-999", "9999.99", "99999", "-32767", "2147483647", "#NV", "-1.#IND"])
@@ -85,9 +91,10 @@ def test_a_table_with_no_usable_header_is_told_why(tmp_path, text, message):
 
 def test_what_is_skipped_is_said(tmp_path):
     recording = read(tmp_path, "line,x,y,z,ch1,ch2\nA,0,0,7,1,-9999\n,1,,7,1,2\n,2,0,7,1,2")
-    np.testing.assert_equal(recording.values[:, 0], [[1, np.nan], [1, 2]])
-    assert recording.lines.tolist() == ["A", "A"]
-    for words in ("not used: z", "dummy", "from line 3", "Missing values"):
+    np.testing.assert_equal(recording.values[:, 0], [[1, np.nan], [1, 2], [1, 2]])
+    np.testing.assert_equal(points(recording)[1], np.nan)
+    assert recording.lines.tolist() == ["A", "A", "A"]
+    for words in ("not used: z", "dummy", "Missing values"):
         assert words in " ".join(recording.notes)
 
 
@@ -99,9 +106,9 @@ def test_degrees_are_not_metres(tmp_path, header):
         f"{header},ch1,ch2\n179.999995,45,1,2\n-179.999995,45.00001,1,2"
         + "".join(f"\n-179.999995,45.0000{k},1,2" for k in (2, 3, 4, 5, 6, 7, 8, 9, 91, 92, 93)),
     )
-    np.testing.assert_allclose(recording.points[1] - recording.points[0], [0.78847, 1.11132], rtol=1e-4)
+    np.testing.assert_allclose(points(recording)[1] - points(recording)[0], [0.78847, 1.11132], rtol=1e-4)
     np.testing.assert_allclose(
-        recording.coordinates.to_file(recording.points[:1]), [[179.999995, 45]], rtol=1e-13
+        recording.coordinates.to_file(points(recording)[:1]), [[179.999995, 45]], rtol=1e-13
     )
 
 
@@ -117,22 +124,22 @@ def test_degrees_are_not_metres(tmp_path, header):
 )
 def test_feet_are_not_metres(tmp_path, header, options, foot):
     recording = read(tmp_path, f"{header},ch1,ch2\n6e6,2e6,1,2", **options)
-    np.testing.assert_allclose(recording.points, [[6e6 * foot, 2e6 * foot]], rtol=0, atol=5e-7)
+    np.testing.assert_allclose(points(recording), [[6e6 * foot, 2e6 * foot]], rtol=0, atol=5e-7)
     np.testing.assert_allclose(
-        recording.coordinates.to_file(recording.points), [[6e6, 2e6]], rtol=0, atol=2e-6
+        recording.coordinates.to_file(points(recording)), [[6e6, 2e6]], rtol=0, atol=2e-6
     )
 
 
 def test_feet_give_the_metres_of_the_clean_file_to_their_last_digit(tmp_path):
     metres = np.round(287_583.54 + np.arange(50) * 0.05, 2)
     rows = "".join(f"\n{x / 0.3048:.9f},0,1,2" for x in metres)
-    points = read(tmp_path, "x_ft,y_ft,ch1,ch2" + rows).points
-    np.testing.assert_allclose(points[:, 0], metres, rtol=0, atol=1e-9)
+    found = points(read(tmp_path, "x_ft,y_ft,ch1,ch2" + rows))
+    np.testing.assert_allclose(found[:, 0], metres, rtol=0, atol=1e-9)
 
 
 def test_a_passing_mention_of_feet_is_a_warning(tmp_path):
     with pytest.warns(InputWarning, match="line 1.*units={'x': 'ft'}"):
-        assert read(tmp_path, "# all in feet\nx,y,ch1,ch2\n5,6,1,2").points.tolist() == [[5, 6]]
+        assert points(read(tmp_path, "# all in feet\nx,y,ch1,ch2\n5,6,1,2")).tolist() == [[5, 6]]
 
 
 GEOSOFT = """/ ------------------------------------------------------------------------------
@@ -159,9 +166,10 @@ Tie  20.1
 def test_geosoft_xyz(tmp_path, commas):
     text = re.sub(r"(?<=[\w*=]) {2,}(?=[\w*])", ",", GEOSOFT) if commas else GEOSOFT
     recording = read(tmp_path, text)
-    assert recording.lines.tolist() == ["Line 10", "Tie 20.1"]
-    assert recording.points.tolist() == [[500_000, 4_200_000], [500_001, 4_200_002]]
-    np.testing.assert_equal(recording.values[:, 0], [[1.5, np.nan], [3, 4]])
+    assert recording.lines.tolist() == ["Line 10", "Line 10", "Tie 20.1"]
+    np.testing.assert_equal(points(recording), [[500_000, 4_200_000], [np.nan] * 2, [500_001, 4_200_002]])
+    np.testing.assert_equal(recording.values[:, 0], [[1.5, np.nan], [9, 9], [3, 4]])
+    np.testing.assert_allclose(recording.log["time"][:, 0], [43_200.1, 43_200.2, np.nan], rtol=1e-12)
 
 
 def test_gate_times_may_name_the_columns_beside_chosen_ones(tmp_path):
