@@ -12,7 +12,7 @@ from emilab.base.limits import MOST_LINES, check_size
 from emilab.sensors.array import SensorArray
 from emilab.sensors.sampling import TimeGates
 from emilab.soundings.sites import Sites
-from emilab.soundings.sites_table import INDEX, SITE_QUANTITIES, read_sites, site_columns
+from emilab.soundings.sites_table import FIRING_QUANTITIES, INDEX, SITE_QUANTITIES, read_sites, site_columns
 from emilab.storage.atomic import PathLike
 from emilab.tables.coordinates import Coordinates
 from emilab.tables.gate_names import nearest_gates
@@ -26,6 +26,7 @@ from emilab.tables.units import FLUX, FREQUENCY, TIME, VOLTAGE, Units
 _COUNTING = Units({"from0": 0, "from1": 1}, ("from 0", "from 1"))
 _QUANTITIES = {
     **SITE_QUANTITIES,
+    **FIRING_QUANTITIES,
     "transmitter": Quantity([f"(?:transmitter|tx){INDEX}"], _COUNTING),
     "receiver": Quantity([f"(?:receiver|rx){INDEX}"], _COUNTING),
     "gate": Quantity([f"gate{INDEX}"], _COUNTING),
@@ -61,13 +62,13 @@ def is_long_table(path: PathLike, options: Mapping[str, Any]) -> bool:
         return bool(chosen & telling)
     known = _QUANTITIES | _TIME_DOMAIN | _FREQUENCY_DOMAIN
     layout = Layout({name: known[name] for name in telling}, ["value or real or sigma or receiver"])
-    return has_header(path, layout, options.get("encoding"), _is_long)
+    return has_header(path, layout, options, _is_long)
 
 
 def _is_long(header: Header) -> bool:
     """A survey too may log a time, a signal and its noise, but it has numbered columns besides."""
     found = sum(map(bool, header.candidates.values()))
-    numbered = sum(bool(re.search(r"(?<!^r)_\d", name)) for name in header.keys)
+    numbered = sum(bool(re.search(r"(?<!^r)(?<!^firing_r)_\d", name)) for name in header.keys)
     return found >= (3 if numbered < 2 else 5)
 
 
@@ -79,10 +80,11 @@ def read_long_table(path: PathLike, array: SensorArray, options: Mapping[str, An
     table = read_table(
         path, Layout(_QUANTITIES | domain, [*coils, f"{axis} or gate", *parts, "sigma"]), options
     )
-    site, sites, coordinates = read_sites(table, array)
+    channel = _channels(table, array)
+    site, sites, coordinates = read_sites(table, array, array.pairs[channel, 0])
     shape = len(sites), array.channels, len(array.sampling)
     check_size(f"{path}: sites x channels x gates", *shape)
-    index = np.ravel_multi_index((site, _channels(table, array), _gates(table, array, axis)), shape)
+    index = np.ravel_multi_index((site, channel, _gates(table, array, axis)), shape)
     order = np.argsort(index, kind="stable")
     for repeat in np.flatnonzero(np.diff(index[order]) == 0)[:1]:
         first, second = (table.line_numbers[row] for row in order[repeat : repeat + 2])
@@ -113,7 +115,7 @@ def long_columns(array: SensorArray, data: Values, sigma: Floats, sites: Sites) 
     check_size("a table's rows, sites x channels x gates,", *data.shape, most=MOST_LINES - 1)
     site, channel, gate = np.indices(data.shape).reshape(3, -1)
     sampling, unit = array.sampling, array.sampling.data_unit
-    columns = {name: values[site] for name, values in site_columns(sites).items()}
+    columns = site_columns(sites, site, array.pairs[channel, 0])
     columns |= zip(("transmitter", "receiver"), array.pairs[channel].T, strict=True)
     if _has_repeats(sampling.values):
         columns["gate"] = gate

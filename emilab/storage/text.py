@@ -57,12 +57,13 @@ def decode(path: PathLike, most_bytes: int, encoding: str | None = None) -> tupl
             raise InputError(f"{path} is {kind}, not text: save or unpack it as a text file")
     used, guessed = encoding or _evident_encoding(raw), False
     try:
-        text = raw.decode(used or "utf-8")
+        text = raw.decode(used or "utf-8-sig")
     except UnicodeError as error:
         if used:
             line = _line_of(raw[: getattr(error, "start", 0)].decode("latin-1"), None)
             raise InputError(f"{path}, line {line}: this is not {used} text") from None
         text, guessed = _western(raw.removeprefix(codecs.BOM_UTF8)), True
+    del raw  # each change below copies the text
     # Joined files carry a mark at each seam, or the Ctrl-Z with which DOS programs end a file.
     text = text.replace("\ufeff", "").replace("\x1a", "").rstrip("\0")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

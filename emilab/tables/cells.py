@@ -9,6 +9,8 @@ MISSING = {
     *("#n/a", "#nv", "#n/d", "#n/b"),  # a spreadsheet's NA(), in its several languages
     *("-1.#ind", "1.#qnan", "-nan(ind)"),  # NaN as Windows programs print it
 }
+#: What stands for a workbook's formula that has no stored result.
+UNCALCULATED = "=(not calculated)"
 #: What a comment line starts with.
 COMMENTS = "#/%!;"
 _SIGNS = str.maketrans("\u2212\u2010\u2011\u2012\u2013\u2014－＋．", "-------+.")

@@ -1,24 +1,19 @@
-"""Finding a table's header, and each quantity's column in it."""
+"""A table's header, and each quantity's column in it."""
 
-import csv
 import re
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import NamedTuple
 
-from emilab.base.errors import InputError
-from emilab.base.limits import MOST_COLUMNS
 from emilab.tables.cells import COMMENTS, is_missing, readings
-from emilab.tables.options import option
+from emilab.tables.splitting import is_comment, split
 from emilab.tables.units import Units, apart_from_unit, key, unit_key
 
-#: The header starts within this many lines that are not empty, and this many characters.
-HEADER_LINES, HEADER_CHARACTERS = 1000, 1_000_000
-_SEPARATORS = "\t;,| "
-_LONGEST_NAME = 200
+SEPARATORS = "\t;,| "
+LONGEST_NAME = 200
 _BRACKETS = re.compile(r"[(\[](?!\d*[)\]])((?:[^()\[\]]|\([^()]*\))*)[)\]]$")
 # Between spaces, a quoted text is one cell, a unit belongs to its name, and so does the 1 of "Ch 1".
 _SPACED_NAME = re.compile(
@@ -53,7 +48,7 @@ class Layout:
 class Header:
     """The cells of one `line`, counted from 1, taken as the names of columns.
 
-    `chosen` is the option `columns`.
+    `chosen` is the option `columns`. Names with line breaks in them run on for `more_lines`.
     """
 
     line: int
@@ -62,19 +57,20 @@ class Header:
     is_comment: bool
     layout: Layout
     chosen: Mapping[str, Sequence[str]]
+    more_lines: int = 0
 
     @cached_property
     def keys(self) -> list[str]:
         """The names without any unit in brackets, as `key` writes them."""
         return [
-            key(apart_from_unit(_BRACKETS.sub("", name[:_LONGEST_NAME]).rstrip())) or key(name)
+            key(apart_from_unit(_BRACKETS.sub("", name[:LONGEST_NAME]).rstrip())) or key(name)
             for name in self.names
         ]
 
     @cached_property
     def units(self) -> list[str]:
         """What stands in brackets after each name, or ""."""
-        return [found[1] if (found := _BRACKETS.search(name[:_LONGEST_NAME])) else "" for name in self.names]
+        return [found[1] if (found := _BRACKETS.search(name[:LONGEST_NAME])) else "" for name in self.names]
 
     @cached_property
     def candidates(self) -> dict[str, list[int]]:
@@ -128,61 +124,9 @@ class Header:
         return []
 
 
-def find_header(path: str, lines: list[str], layout: Layout, chosen: Mapping[str, Sequence[str]]) -> Header:
-    """The line that names the required columns. A title may name them too, so the rows below decide."""
-    headers: list[Header] = []
-    nearest = None
-    for number, line in opening_lines(lines):
-        if fitting := [header for header in headers if is_row(line, header)]:
-            return max(fitting, key=lambda header: (not header.is_comment, header.line))
-        for header in readings_of(number, line, layout, chosen):
-            if len(header.names) > MOST_COLUMNS:
-                raise InputError(f"{path}, line {number}: more than the limit of {MOST_COLUMNS:,} columns")
-            if header.absent:
-                nearest = min(nearest or header, header, key=_remoteness)
-            elif len(headers) < 20 and not any(
-                (other.names, other.separator) == (header.names, header.separator) for other in headers
-            ):
-                headers.append(header)
-    if headers:
-        return max(headers, key=lambda header: (not header.is_comment, header.separator != " ", -header.line))
-    if nearest is None:
-        raise InputError(f"{path} {'has no header row' if any(map(str.strip, lines)) else 'is empty'}")
-    lacking = [
-        f"{need} ({', '.join(map(repr, chosen[need]))})" if need in chosen else need
-        for need in nearest.absent
-    ]
-    if len(nearest.names) == 1 and re.fullmatch(r'"[^"]*[,;\t][^"]*"', lines[nearest.line - 1].strip()):
-        raise InputError(
-            f"{path}, line {nearest.line}: the whole row is one quoted cell. "
-            "Split it into columns in the spreadsheet, and save it again"
-        )
-    if not any(name[:1].isalpha() for name in nearest.names[1:]) and not chosen:
-        raise InputError(
-            f"{path} has no header row with a column for {' and for '.join(layout.required)}: "
-            "add a first line that names the columns"
-        )
-    raise InputError(
-        f"{path} has no header row with a column for {' and for '.join(lacking)}; line {nearest.line} reads "
-        f"{lines[nearest.line - 1][:80]!r}. If that is the header, name the column with "
-        f"{option('columns', 'NAME', nearest.absent[0].split(' or ')[0])}"
-    )
-
-
-def opening_lines(lines: list[str]) -> Iterator[tuple[int, str]]:
-    """The lines that may hold the header, with their numbers from 1."""
-    count = characters = 0
-    for number, line in enumerate(lines, 1):
-        if count > HEADER_LINES or characters > HEADER_CHARACTERS:
-            return
-        if line.strip():
-            yield number, line
-            count, characters = count + 1, characters + len(line)
-
-
 def readings_of(number: int, line: str, layout: Layout, chosen: Mapping[str, Sequence[str]]) -> list[Header]:
     """A line as a header, under each separator that could make it one."""
-    splits = [(own, header_cells(line, own)) for own in _SEPARATORS if own in line or own == " "]
+    splits = [(own, header_cells(line, own)) for own in SEPARATORS if own in line or own == " "]
     if "  " in line.strip() and (aligned := header_cells(line, " ", _ALIGNED_NAME)) != splits[-1][1]:
         splits.append((" ", aligned))
     headers = (Header(number, own, names, is_comment(line, own), layout, chosen) for own, names in splits)
@@ -195,7 +139,7 @@ def header_cells(line: str, separator: str, spaced: re.Pattern[str] = _SPACED_NA
 
     `spaced` finds a cell, quoted or bare, where spaces separate.
     """
-    if is_comment(line, separator) and not re.match(rf"\s*#\s*[{_SEPARATORS[:-1]}]", line):
+    if is_comment(line, separator) and not re.match(rf"\s*#\s*[{SEPARATORS[:-1]}]", line):
         line = line.lstrip().lstrip(COMMENTS.replace(separator, ""))
     if separator == " ":
         cells = [quoted or bare for quoted, bare in spaced.findall(line.replace("\t", "  "))]
@@ -204,28 +148,6 @@ def header_cells(line: str, separator: str, spaced: re.Pattern[str] = _SPACED_NA
     while cells and not cells[-1]:
         cells.pop()
     return cells
-
-
-def split(line: str, separator: str) -> list[str]:
-    """The cells of one line. They may have spaces around them."""
-    if '"' not in line:
-        return line.split(None if separator == " " else separator)
-    try:
-        return next(csv_rows([line], separator))
-    except csv.Error:  # a cell too long to be a name or a number
-        return [line]
-
-
-def csv_rows(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
-    """The standard reader, with any run of white space as one where spaces separate."""
-    if separator == " ":
-        lines = [" ".join(line.split()) for line in lines]
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def is_comment(line: str, separator: str) -> bool:
-    """Whether a line or its first cell starts with a comment's mark."""
-    return line.lstrip().startswith(tuple(COMMENTS.replace(separator, "")))
 
 
 def shown(text: str) -> str:
@@ -242,8 +164,3 @@ def is_row(line: str, header: Header) -> bool:
         return False
     values = [cells[column] for column in header.numeric if not is_missing(cells[column])]
     return bool(values) and all(map(readings, values))
-
-
-def _remoteness(header: Header) -> tuple[int, int]:
-    words = sum(name[:1].isalpha() for name in header.names)
-    return len(header.absent), -words * (header.separator != " ")

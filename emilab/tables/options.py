@@ -24,6 +24,8 @@ class TableOptions(TypedDict, total=False):
     columns: Mapping[str, str | int | Sequence[str | int]] | None
     #: For a quantity, its unit. This overrides what the file states.
     units: Mapping[str, str] | None
+    #: In a workbook, the sheet's name, or its number from 1.
+    sheet: str | int | None
 
 
 @contextmanager
@@ -45,7 +47,7 @@ def option(name: str, value: str | int, quantity: str | None = None) -> str:
 
 
 def checked_options(options: Mapping[str, Any], quantities: Collection[str]) -> dict[str, Any]:
-    """All four options, with `columns` and `units` as dicts whose keys are among `quantities`."""
+    """All the options, with `columns` and `units` as dicts whose keys are among `quantities`."""
     for name in options.keys() - TableOptions.__annotations__.keys():
         raise unknown_name("option", name, TableOptions.__annotations__)
     encoding, decimal = options.get("encoding"), options.get("decimal")
@@ -69,7 +71,11 @@ def checked_options(options: Mapping[str, Any], quantities: Collection[str]) -> 
                 f"columns: {quantity} needs a column's name or number, not {reprlib.repr(given)}"
             )
         columns[quantity] = list(map(str, names))
-    return {"encoding": encoding, "decimal": decimal, "columns": columns, "units": units}
+    sheet = options.get("sheet")
+    if not isinstance(sheet, str | Integral | None):
+        raise InputError(f"sheet must be a sheet's name or number, not {reprlib.repr(sheet)}")
+    sheet = None if sheet is None else str(sheet)
+    return {"encoding": encoding, "decimal": decimal, "columns": columns, "units": units, "sheet": sheet}
 
 
 def _by_quantity(name: str, given: Any, quantities: Collection[str]) -> dict[str, Any]:

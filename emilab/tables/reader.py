@@ -1,29 +1,19 @@
-"""The one reader of delimited text tables."""
+"""The one reader of tables, in delimited text or in a workbook."""
 
 from collections.abc import Callable, Mapping
 from itertools import islice
 from typing import Any
 
 from emilab.base.errors import InputError, warn
-from emilab.base.limits import MOST_LINE_CHARACTERS, MOST_LINES, MOST_TABLE_BYTES
 from emilab.storage.atomic import PathLike, as_path
 from emilab.storage.hdf5 import is_hdf5
-from emilab.storage.text import GARBLED, decode
-from emilab.tables.header import (
-    HEADER_LINES,
-    Header,
-    Layout,
-    find_header,
-    is_row,
-    opening_lines,
-    readings_of,
-    shown,
-)
+from emilab.storage.text import GARBLED
+from emilab.tables.header import Header, Layout, is_row, shown
+from emilab.tables.header_search import HEADER_LINES, find_header, headers_at, opening_lines
 from emilab.tables.options import checked_options, option
 from emilab.tables.rows import Rows
+from emilab.tables.source import openings, source_of
 from emilab.tables.table import Table
-
-_CELLS_IN_A_BLOCK = 10_000
 
 
 def read_table(path: PathLike, layout: Layout, options: Mapping[str, Any]) -> Table:
@@ -37,30 +27,29 @@ def read_table(path: PathLike, layout: Layout, options: Mapping[str, Any]) -> Ta
     options = checked_options(options, layout.quantities)
     for name in (name for name in options["units"] if not layout.quantities[name].units):
         raise InputError(f"units: {name} takes no unit")
-    lines, guessed = _lines(path, options["encoding"])
-    header = find_header(str(path), lines, layout, options["columns"])
-    rows = Rows(str(path), lines, header, units_given=bool(options["units"]))
-    # One text for each column takes a tenth of the memory of a text for each cell.
-    width, blocks, remaining = len(header.names), [], iter(rows)
-    while block := list(islice(remaining, _CELLS_IN_A_BLOCK // width + 16)):
-        blocks.append(["\n".join(map(str.strip, column)) for column in zip(*block, strict=True)])
+    place, lines, guessed = source_of(path, layout, options)
+    header = find_header(place, lines, layout, options["columns"])
+    rows = Rows(place, lines, header, units_given=bool(options["units"]))
+    columns = rows.columns()
     if rows.skipped:
         first, *more = rows.skipped
         others = f", as were {len(more)} more, up to line {more[-1]}" if more else ""
         warn(
-            f"{path}, line {first}: {shown(lines[first - 1])} holds values "
+            f"{place}, line {first}: {shown(lines[first - 1])} holds values "
             f"but was skipped as a comment or a total{others}"
         )
-    if not blocks:
-        raise InputError(f"{path} has no rows under its header on line {header.line}")
+    if not rows.line_numbers:
+        raise InputError(f"{place} has no rows under its header on line {header.line}")
+    preamble = lines.between(0, rows.line_numbers[0] - 1)
+    del lines, rows.lines  # so that no more than two copies of the text are held at once
     table = Table(
-        path=str(path),
+        path=place,
         header=header,
         stated_units=rows.units,
-        columns=["\n".join(parts) for parts in zip(*blocks, strict=True)],
+        columns=["\n".join(columns.pop()) for _ in header.names][::-1],
         line_numbers=rows.line_numbers,
         sections=rows.sections,
-        preamble=lines[: rows.line_numbers[0] - 1],
+        preamble=preamble,
         decimal=options["decimal"],
         given_units=options["units"],
     )
@@ -78,29 +67,18 @@ def is_table(path: PathLike, options: Mapping[str, Any]) -> bool:
     return False
 
 
-def has_header(path: PathLike, layout: Layout, encoding: str | None, test: Callable[[Header], bool]) -> bool:
+def has_header(
+    path: PathLike, layout: Layout, options: Mapping[str, Any], test: Callable[[Header], bool]
+) -> bool:
     """Whether some opening line of a file is a header that passes `test` and has a row to match."""
-    lines, _ = _lines(path, checked_options({"encoding": encoding}, ())["encoding"])
-    opening = list(opening_lines(lines))
-    headers = (header for number, line in opening for header in readings_of(number, line, layout, {}))
-    return any(
-        is_row(line, header)
-        for header in islice(filter(test, headers), 20)
-        for line in lines[header.line : header.line + HEADER_LINES]
-    )
-
-
-def _lines(path: PathLike, encoding: str | None) -> tuple[list[str], bool]:
-    text, guessed = decode(path, MOST_TABLE_BYTES, encoding)
-    if text.count("\n") > MOST_LINES:
-        raise InputError(f"{path} has more than the limit of {MOST_LINES:,} lines")
-    lines = text.split("\n")
-    if len(longest := max(lines, key=len)) > MOST_LINE_CHARACTERS:
-        raise InputError(
-            f"{path}, line {lines.index(longest) + 1}: "
-            f"longer than the limit of {MOST_LINE_CHARACTERS:,} characters"
-        )
-    return lines, guessed
+    given = {name: options.get(name) for name in ("encoding", "sheet")}
+    for _, lines, _ in openings(path, checked_options(given, ())):
+        headers = (own for number, _ in opening_lines(lines) for own in headers_at(number, lines, layout, {}))
+        for header in islice(filter(test, headers), 20):
+            start = header.line + header.more_lines
+            if any(is_row(lines[row], header) for row in range(start, min(start + HEADER_LINES, len(lines)))):
+                return True
+    return False
 
 
 def _warn_if_garbled(table: Table) -> None:

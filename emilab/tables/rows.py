@@ -1,25 +1,18 @@
 """Telling a table's rows of data from whatever else stands under its header."""
 
-import csv
 import re
-from collections.abc import Iterator
-from contextlib import suppress
+from array import array
+from itertools import repeat
 
 from emilab.base.errors import InputError
 from emilab.tables.cells import COMMENTS, is_missing, readings
-from emilab.tables.header import (
-    Header,
-    csv_rows,
-    header_cells,
-    is_comment,
-    readings_of,
-    shown,
-    split,
-)
+from emilab.tables.header import Header, header_cells, readings_of, shown
+from emilab.tables.lines import Lines
 from emilab.tables.options import option
+from emilab.tables.splitting import MOST_LINES_IN_A_CELL, is_comment, quote_is_open, split
 from emilab.tables.units import is_unit
 
-_MOST_LINES_IN_A_CELL = 100
+_CELLS_IN_A_BLOCK, _LEAST_ROWS_IN_A_BLOCK = 10_000, 32
 #: Geosoft's XYZ files name each survey line in a row of its own.
 _SECTION = re.compile(r"(line|tie|base|test|trend|special|random)(?:\s+|(?=\d))([^\s,;|]+)", re.IGNORECASE)
 _TOTALS = {
@@ -34,12 +27,12 @@ _OPTIONAL_ENDING = re.compile(r"(?:note|comment|remark)s?")
 
 
 class Rows:
-    """The rows of data under a header. Going through them fills in the attributes."""
+    """The rows of data under a header. Taking their `columns` fills in the attributes."""
 
-    def __init__(self, path: str, lines: list[str], header: Header, *, units_given: bool) -> None:
+    def __init__(self, path: str, lines: Lines, header: Header, *, units_given: bool) -> None:
         self.path, self.lines, self.header, self.units_given = path, lines, header, units_given
         self.width, self.units = len(header.names), header.units
-        self.line_numbers: list[int] = []
+        self.line_numbers = array("q")
         self.sections: list[str] = []
         #: The lines that hold values but were taken for comments or totals.
         self.skipped: list[int] = []
@@ -52,39 +45,75 @@ class Rows:
         if header.line > 1 and not any(header.units):
             self._take_units_above(lines[header.line - 2])
 
-    def __iter__(self) -> Iterator[list[str]]:
-        probe = self.header.numeric[-1]
-        for number, cells in self._records():
+    def columns(self) -> list[list[str]]:
+        """Each column as some texts with a cell a line, which take a tenth of the memory of single cells."""
+        columns: list[list[str]] = [[] for _ in range(self.width)]
+        start = self.header.line + self.header.more_lines
+        while start < len(self.lines):
+            end = min(start + max(_CELLS_IN_A_BLOCK // self.width, _LEAST_ROWS_IN_A_BLOCK), len(self.lines))
+            if not (block := self._plain_block(start, end)):
+                block, end = self._block(start, end)
+            for column, text in zip(columns, block, strict=False):
+                column.append(text)
+            start = end
+        return columns
+
+    def _plain_block(self, start: int, end: int) -> list[str]:
+        """The columns of some lines, split all at once, if every one of them is plainly a row of data."""
+        text, separator, width = self.lines.text(start, end), self.header.separator, self.width
+        if '"' in text or "#" in text or width <= 2:
+            return []
+        if separator == " ":
+            if set(map(len, map(str.split, text.split("\n")))) != {width}:
+                return []
+            cells = text.split()
+        else:
+            if set(map(str.count, text.split("\n"), repeat(separator))) != {width - 1}:
+                return []
+            cells = (text := text.replace("\n", separator)).split(separator)
+            if " " in text or (separator != "\t" and "\t" in text) or not text.isascii():
+                cells = list(map(str.strip, cells))
+        ends = {cell[-1:] for cell in cells[self.header.numeric[-1] :: width]}
+        if not all(map(str.isdigit, ends)) or any(map(_may_be_remark, set(cells[::width]))):
+            return []
+        self.line_numbers.extend(range(start + 1, end + 1))
+        self.sections += [self._section] * (end - start)
+        return ["\n".join(cells[column::width]) for column in range(width)]
+
+    def _block(self, start: int, end: int) -> tuple[list[str], int]:
+        """The columns of the data among some lines, and where they end: quoted cells may span lines."""
+        probe, rows, first = self.header.numeric[-1], [], start
+        lines, separator = self.lines.between(start, end), self.header.separator
+        while start < end:
+            number, line, start = start + 1, lines[start - first], start + 1
+            if '"' in line and not is_comment(line, separator):
+                line, start = self._record(number, line)
+            cells = split(line, separator)
             # Most rows are plainly data, and looking closer at each would triple the time.
             if not (
-                len(cells) == self.width
+                len(cells) == self.width > 2
                 and cells[probe][-1:].isdigit()
                 and "#" not in cells[-1]
-                and (first := cells[0].strip())[:1] not in COMMENTS
-                and first.lower() not in _TOTALS
-                and self.width > 2
+                and not _may_be_remark(cells[0].strip())
             ):
                 cells = self._data(number, [cell.strip() for cell in cells])
             if cells:
                 self.line_numbers.append(number)
                 self.sections.append(self._section)
-                yield cells
+                rows.append(cells)
+        return ["\n".join(map(str.strip, column)) for column in zip(*rows, strict=True)], start
 
-    def _records(self) -> Iterator[tuple[int, list[str]]]:
-        """Each record with the number of its first line. Quoted cells may span lines."""
-        lines, separator, start = self.lines, self.header.separator, self.header.line
-        while start < len(lines):
-            line, end = lines[start], start + 1
-            if '"' in line and not is_comment(line, separator):
-                while _quote_is_open(line, separator):
-                    line, end = " ".join(lines[start : end + 1]), end + 1
-                    # With the separators of two rows, a whole row would vanish into one cell.
-                    is_two_rows = line.count(separator) >= 2 * (self.width - 1)
-                    if is_two_rows or end > min(len(lines), start + _MOST_LINES_IN_A_CELL):
-                        raise InputError(f"{self.path}, line {start + 1}: a quotation mark is never closed")
-            if line:
-                yield start + 1, split(line, separator)
-            start = end
+    def _record(self, number: int, line: str) -> tuple[str, int]:
+        """A line with those that its quoted cells run into, and the number of the last."""
+        separator, last = self.header.separator, number
+        most = min(len(self.lines), number - 1 + MOST_LINES_IN_A_CELL + self.header.more_lines)
+        while quote_is_open(line, separator):
+            line, last = f"{line} {self.lines[last]}", last + 1
+            # With the separators of two rows, a whole row would vanish into one cell.
+            is_two_rows = line.count(separator) >= 2 * (self.width - 1)
+            if is_two_rows or last > most:
+                raise InputError(f"{self.path}, line {number}: a quotation mark is never closed")
+        return line, last
 
     def _data(self, number: int, cells: list[str]) -> list[str]:
         """The row's cells, as many as the header's, or none if it holds no data."""
@@ -208,8 +237,5 @@ class Rows:
         )
 
 
-def _quote_is_open(line: str, separator: str) -> bool:
-    """Whether a reader would run on past this line into the next."""
-    with suppress(csv.Error):
-        return len(list(csv_rows([line, "next"], separator))) == 1
-    return False
+def _may_be_remark(first_cell: str) -> bool:
+    return first_cell[:1] in COMMENTS or first_cell.lower() in _TOTALS

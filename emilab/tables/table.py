@@ -1,7 +1,7 @@
 """A table that has been read: its columns by quantity, as text or as numbers in SI units."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
-from emilab.tables.cells import MISSING, is_missing, proves, readings, unescaped
+from emilab.tables.cells import MISSING, UNCALCULATED, is_missing, proves, readings, unescaped
 from emilab.tables.header import Header, shown
+from emilab.tables.lines import pieces
 from emilab.tables.options import option
 from emilab.tables.units import Units, unit_key
 
@@ -27,7 +28,7 @@ class Table:
     stated_units: list[str]
     #: Each column's cells, a line each.
     columns: list[str]
-    line_numbers: list[int]
+    line_numbers: Sequence[int]
     #: For each row, the last heading such as "Line 12" above it, or "".
     sections: list[str]
     #: The lines above the first row.
@@ -82,22 +83,22 @@ class Table:
 
     def labels(self, quantity: str) -> list[str]:
         """A quantity's cells as names. A blank takes the one above it, as under a sheet's merged cell."""
+        self._check_calculated(self.column(quantity))
         cells, last = self.cells(self.column(quantity)), ""
         tidy = {cell: unicodedata.normalize("NFC", " ".join(unescaped(cell).split())) for cell in set(cells)}
         return [last := tidy[cell] or last for cell in cells]
 
     def numbers(self, column: int) -> Floats:
         """One column's values (rows,) in its own unit, with NaN where a value is missing."""
-        text, cells = self.columns[column], self.cells(column)
-        marks = [mark for mark in ".," if mark in text]
-        if "_" not in text and (not marks or marks == [self._decimal_mark(column)]):
-            with suppress(ValueError):
-                plain = text.replace(",", ".").split("\n") if marks == [","] else cells
-                values = np.array(["nan" if cell in MISSING else cell for cell in plain], dtype=float)
-                if not np.isinf(values).any():
-                    return values
-        mark = self._decimal_mark(column)
-        return np.array([self._number(cell, mark, row, column) for row, cell in enumerate(cells)])
+        self._check_calculated(column)
+        text, mark, parts, row = self.columns[column], self._decimal_mark(column), [], 0
+        for piece in pieces(text):
+            if (values := _plain_numbers(piece, mark)) is None:
+                cells = enumerate(piece.split("\n"), row)
+                values = np.array([self._number(cell, mark, own, column) for own, cell in cells])
+            parts.append(values)
+            row += len(values)
+        return np.concatenate(parts)
 
     def unit(self, quantity: str, units: Units | None = None) -> str:
         """A quantity's unit as `unit_key` writes it, or "" where none is stated.
@@ -157,6 +158,13 @@ class Table:
         place = f"{self.path}, line {self.header.line}"
         return place if column is None else f"{place}, column {self._called(column)}"
 
+    def _check_calculated(self, column: int) -> None:
+        if "=" in (text := self.columns[column]) and (found := text.find(UNCALCULATED)) >= 0:
+            place = self.where(text.count("\n", 0, found), column)
+            raise InputError(
+                f"{place}: the formula has no stored result. Open the workbook in a spreadsheet and save it"
+            )
+
     def _called(self, column: int) -> str:
         return shown(self.names[column]) if self.names[column] else str(column + 1)
 
@@ -198,3 +206,15 @@ class Table:
             f"{self.where(row, column)}: {cell!r} may mean {found['.']:g} or {found[',']:g}; "
             f"give {option('decimal', '.')} for the first, or {option('decimal', ',')} for the second"
         )
+
+
+def _plain_numbers(text: str, mark: str | None) -> Floats | None:
+    """The values of cells, a line each, if all are missing or are plain numbers with this decimal mark."""
+    if "_" in text or any(other in text for other in ".," if other != mark):
+        return None
+    cells = (text.replace(",", ".") if mark == "," else text).split("\n")
+    for spelt in cells, ("nan" if cell in MISSING else cell for cell in cells):
+        with suppress(ValueError):
+            values = np.fromiter(map(float, spelt), float, len(cells))
+            return None if np.isinf(values).any() else values
+    return None

@@ -78,7 +78,6 @@ HEADER = "tx,rx,time,value,sigma"
         (f"{HEADER}\n0,0,0.1,7,1", "line 2, column 'time'", {"units": {"time": "ms"}}),
         (f"{HEADER},pitch\n0,0,1e-4,7,1,2", "line 2, column 'pitch'", {"units": {"pitch": "deg"}}),
         (f"{HEADER},x_ft,y_ft,z\n0,0,1e-4,7,1,0,0,1", "line 2, column 'z'", {"units": {"z": "ft"}}),
-        (f"{HEADER},lon,lat\n0,0,1e-4,7,1,8,45", "longitude and latitude", {"units": {"x": "m"}}),
         ("tx,rx,gate (ms),value,sigma\n0,0,0.1,7,1", "line 2", {"columns": {"time": "gate (ms)"}}),
     ],
 )

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emilab import InputError, InputWarning
-from emilab.tables import header as table_header
-from emilab.tables import reader as table_reader
+from emilab.tables import header_search as table_header
+from emilab.tables import source as table_reader
 from emilab.tables.header import Layout, Quantity
 from emilab.tables.reader import read_table
 from emilab.tables.units import LENGTH
