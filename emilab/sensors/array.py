@@ -17,7 +17,7 @@ from emilab.base.overrides import check_override
 from emilab.kernels.fields import Wiring
 from emilab.sensors.coils import Coil, wiring
 from emilab.sensors.presets import PRESETS
-from emilab.sensors.sampling import Sampling
+from emilab.sensors.sampling import Sampling, TimeGates
 
 
 class SensorArray(Displayed, Model, kind="array"):
@@ -25,8 +25,9 @@ class SensorArray(Displayed, Model, kind="array"):
 
     `current` is in amperes. `pairs` lists the (transmitter, receiver) indices that are recorded,
     one a channel and in that order; by default all are, transmitter-major. `height` is that of the
-    array's origin above the ground, in metres. `noise_floor` is the instrument's typical noise in
-    the data's unit, at 1 ms or 1 kHz, and it varies as time or frequency to the power `noise_exponent`.
+    array's origin above the ground, in metres, where no sites are given. `noise_floor` is the instrument's
+    typical noise in the data's unit, at 1 ms or 1 kHz, and it varies as time or frequency to the power
+    `noise_exponent`.
     `noise_tilt` is its `Noise.tilt`, whatever the floor. `notes` says where the values come from.
     """
 
@@ -67,6 +68,8 @@ class SensorArray(Displayed, Model, kind="array"):
         widths = [coil.width for coil in self.receivers]
         if max(widths) >= units.COIL_WIDTH:
             units.doubt_length(f"receivers[{np.argmax(widths)}] has a width of", max(widths))
+        if isinstance(sampling, TimeGates) and sampling.waveform is not None:
+            sampling.waveform.check_scale(self.current)
         if self.height >= units.HEIGHT:
             units.doubt_length("height is", self.height)
 
