@@ -161,6 +161,10 @@ class Scorer:
             raise InputError(
                 "noise: a layout is scored on its noise floor alone, so leave out relative and variation"
             )
+        if sites.firings is not None:
+            raise InputError(
+                "sites: a layout is scored with the array at rest at each site, so leave out firings"
+            )
         if abs(sites.matrices - sites.matrices[0]).max() > 1e-9:
             raise InputError("sites: to score a layout, all sites must face the same way")
         remedy = "a layout is scored on the noise's `floor` alone. Set that, for each channel if need be"

@@ -107,7 +107,8 @@ class Clutter(Model, kind="clutter"):
             pieces = self.pieces((i - reach, i + reach + 1), (j - reach, j + reach + 1))
             for first in range(0, len(group), _SITES_AT_ONCE):
                 some = group[first : first + _SITES_AT_ONCE]
-                near = Sites(poses.positions[some], poses.matrices[some])
+                firings = None if poses.firings is None else poses[some].firings
+                near = Sites(poses.positions[some], poses.matrices[some], firings=firings)
                 data[some] = _summed(array, near, pieces, principal)
         return data
 
@@ -118,6 +119,10 @@ class Clutter(Model, kind="clutter"):
 
     def _reach(self, array: SensorArray, sites: Sites) -> Floats:
         """How far from each site pieces are counted, in metres."""
+        if sites.firings is not None:
+            arms = sites.firings.positions.reshape(len(sites), -1, 3) - sites.positions[:, None]
+            each = self._reach(array, sites.firings).reshape(len(sites), -1)
+            return np.asarray((each + np.linalg.norm(arms[..., :2], axis=2)).max(axis=1))
         widest = max(coil.width for coil in array.transmitters + array.receivers)
         highest = sites.positions[:, 2] + (sites.matrices[:, 2] @ array.outline.T).max(axis=1)
         radius = np.linalg.norm(array.outline, axis=1).max()

@@ -82,7 +82,12 @@ class Noise(Model, kind="noise"):
             floor = floor * gates**exponent
         if tilt := self.tilt or array.noise_tilt:
             normals = np.array([coil.normal for coil in array.receivers])[array.pairs[:, 1]]
-            floor = floor * tilt_factor(sites.matrices[:, 2] @ normals.T, tilt)[..., None]
+            if sites.firings is None:
+                cosines = sites.matrices[:, 2] @ normals.T
+            else:
+                ups = sites.firings.matrices[:, 2].reshape(len(sites), -1, 3)[:, array.pairs[:, 0]]
+                cosines = (ups * normals).sum(axis=2)
+            floor = floor * tilt_factor(cosines, tilt)[..., None]
         return floor
 
     def background_for(self, array: SensorArray, sites: Sites) -> Values:
@@ -145,6 +150,7 @@ class PositioningError(Model, kind="positioning"):
     `position` (m, along x, y, z) and `attitude` (rad, about x, y, z) are drawn anew at each site.
     `position_drift` and `attitude_drift` are random walks that start from zero on each line:
     after s metres of travel their standard deviation is the given value times √s.
+    The firings of one site share its error.
     """
 
     def __init__(

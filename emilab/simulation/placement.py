@@ -9,6 +9,7 @@ from emilab.base.arrays import Floats
 from emilab.base.errors import warn
 from emilab.base.units import MARGIN
 from emilab.sensors.array import SensorArray
+from emilab.sensors.presets import PRESETS
 from emilab.soundings.sites import Sites
 from emilab.targets.target import Body, Target
 
@@ -19,6 +20,7 @@ _WIRES_AT_ONCE = 1000
 
 def check_placement(array: SensorArray, sites: Sites, target: Target) -> None:
     """Warn of each kind of misplacement once, naming the first object that shows it."""
+    each, sites = len(sites.firings or sites) // len(sites), sites.firings or sites
     lowest, span = sites.positions[:, 2].min(), np.ptp(_box(array), axis=0).max()
     if lowest < 0:
         warn("sites: the array is below the ground, which is at z = 0")
@@ -45,9 +47,29 @@ def check_placement(array: SensorArray, sites: Sites, target: Target) -> None:
         if top + MARGIN >= lowest_wire and "wire" not in found:
             site = _site_of_contact(array, sites, body)
             if site is not None:
-                found["wire"] = f"{name} touches a coil's wire at site {site}, where no model of it holds"
+                found["wire"] = (
+                    f"{name} touches a coil's wire at site {site // each}, where no model of it holds"
+                )
     for message in found.values():
         warn(message)
+
+
+def warn_of_unused_height(height: object) -> None:
+    """Say that sites, which have their own z, leave no use for an array's height."""
+    warn(
+        f"array.height = {height} is not used, because sites are given. Their z is the array's height "
+        "above the ground: set that, or leave the sites out"
+    )
+
+
+def check_height(array: SensorArray, sites: Sites, former: SensorArray | None = None) -> None:
+    """Warn if the array's height differs from a `former` array's, or its preset's, and no site has it."""
+    if former is None and array.name in PRESETS:
+        former = SensorArray.preset(array.name)
+    heights = sites.positions[:, 2]
+    is_used = heights.min() - MARGIN <= array.height <= heights.max() + MARGIN
+    if former is not None and former.height != array.height and not is_used:
+        warn_of_unused_height(array.height)
 
 
 def _site_of_contact(array: SensorArray, sites: Sites, body: Body) -> int | None:

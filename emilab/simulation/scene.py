@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from emilab.base.model import Model
 from emilab.sensors.array import SensorArray, array_of
 from emilab.simulation.ground import Ground
 from emilab.simulation.noise import Noise, PositioningError
-from emilab.simulation.placement import check_placement
+from emilab.simulation.placement import check_height, check_placement
 from emilab.simulation.response import dipole_columns, principals, target_data
 from emilab.simulation.soil import clearances
 from emilab.soundings.geometry import place
@@ -40,7 +40,7 @@ class Jacobian(NamedTuple):
 class Scene(Displayed, Model, kind="scene"):
     """An `array` at its true `sites` over a `target`, with the errors that a measurement adds.
 
-    `array` may be a preset's name.
+    `array` may be a preset's name. Its `height` places the one default site: `sites` have their own z.
     With `response="full"` a body answers the whole non-uniform field, not only that at its centre.
     A `ground` adds the response of its soil and clutter, which are not among the targets.
     """
@@ -76,6 +76,7 @@ class Scene(Displayed, Model, kind="scene"):
         if self.noise.floor is not None:  # with none, a scene can still predict
             self.noise.floor_for(array, self.sites)
         self.target.check_overrides(array.sampling)
+        check_height(array, self.sites)
         check_placement(array, self.sites, self.target)
 
     def predict(self) -> Values:
@@ -116,6 +117,13 @@ class Scene(Displayed, Model, kind="scene"):
             data += self.noise.background_for(self.array, self.sites)
         recorded = self.sites if self.positioning is None else self.positioning.record(self.sites, random)
         return Sounding(self.array, data, sigma, recorded)
+
+    def replace(self, **changes: Any) -> Self:
+        scene = super().replace(**changes)
+        is_raised = scene.array.height != self.array.height and "sites" not in changes
+        if is_raised and scene.array.replace(height=self.array.height) == self.array:
+            check_height(scene.array, scene.sites, self.array)
+        return scene
 
     def arguments(self) -> dict[str, Any]:
         # The default site follows the array's height when `replace` changes the array.

@@ -7,17 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import roots_legendre
 
-from emilab.base.arrays import Floats, Ints
+from emilab.base.arrays import MU0, Floats, Ints
 from emilab.base.errors import InputError
 from emilab.base.limits import check_size
 from emilab.base.orientation import frame
 from emilab.kernels.fields import CIRCLE, POINT, SEGMENT, Wiring, fields
 from emilab.sensors.array import SensorArray, array_of
 from emilab.sensors.coils import Coil
-from emilab.soundings.geometry import place
 from emilab.soundings.sites import Sites, as_sites
 
-_MIRROR = np.array([1.0, 1.0, -1.0])
 _DECAY = 18.0  # each quadrature rule's error falls to about exp(-18)
 _MOST_NODES = 2_000_000
 _NODES_AT_ONCE = 20_000
@@ -35,7 +33,11 @@ def soil_coupling(array: SensorArray | str, sites: Sites | ArrayLike | None = No
 
 
 def clearances(array: SensorArray, sites: Sites) -> Floats:
-    """The height of each coil's lowest point, (sites, transmitters + receivers). All must be above ground."""
+    """The height of each coil's lowest point, (poses, transmitters + receivers). All must be above ground.
+
+    The poses are the sites, or their firings if they have any.
+    """
+    each, sites = len(sites.firings or sites) // len(sites), sites.firings or sites
     elements, _, starts = array.wiring
     check_size("sites x pieces of wire", len(sites), len(elements))
     up = sites.matrices[:, 2]
@@ -47,8 +49,8 @@ def clearances(array: SensorArray, sites: Sites) -> Floats:
         receiver = coil - len(array.transmitters)
         name = f"transmitter {coil}" if receiver < 0 else f"receiver {receiver}"
         raise InputError(
-            f"sites: at site {site}, {name} reaches down to z = {lowest[site, coil]:.3g} m. Over a ground "
-            "every coil must be above the surface, z = 0: raise the sites or the array's height"
+            f"sites: at site {site // each}, {name} reaches down to z = {lowest[site, coil]:.3g} m. Over a "
+            "ground every coil must be above the surface, z = 0: raise the sites or the array's height"
         )
     return lowest
 
@@ -60,22 +62,25 @@ def _coupling(array: SensorArray, sites: Sites) -> Floats:
     gaps = lowest[:, :count].min(axis=1) + lowest[:, count:].min(axis=1)
     gaps = 2 ** (np.floor(2 * np.log2(gaps)) / 2)
     # A half-space looks the same from every place and heading: only height and tilt count.
-    poses = np.column_stack([sites.positions[:, 2], sites.matrices[:, 2].round(14)])
-    _, distinct, pose_of = np.unique(poses, axis=0, return_index=True, return_inverse=True)
-    geometry = place(array, sites)
-    elements, kinds, starts = geometry.wiring
-    check_size("sites x transmitters x receivers", len(distinct), count, len(array.receivers))
-    flux = np.zeros((len(distinct), count, len(array.receivers)))
-    for pose, site in enumerate(distinct):
-        first = site * lowest.shape[1]
-        transmitters = Wiring(elements, kinds, starts[first : first + count + 1])
-        turn, position = sites.matrices[site].T, sites.positions[site] - geometry.origin
-        for points, areas, owners, firsts in _rule(array, gaps[site]):
+    poses = sites.firings or sites
+    # At a firing's pose one transmitter is wanted, and at a site's all of them.
+    together = count if sites.firings is None else 1
+    firsts = np.arange(len(poses)) * together % count
+    keys = np.column_stack([firsts, poses.positions[:, 2], poses.matrices[:, 2].round(14)])
+    _, distinct, pose_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    elements, kinds, starts = array.wiring
+    check_size("sites x transmitters x receivers", len(distinct), together, len(array.receivers))
+    flux = np.zeros((len(distinct), together, len(array.receivers)))
+    for own, pose in zip(flux, distinct, strict=True):
+        transmitters = Wiring(elements, kinds, starts[firsts[pose] : firsts[pose] + together + 1])
+        up = poses.matrices[pose, 2] / np.linalg.norm(poses.matrices[pose, 2])
+        mirror, shift = np.eye(3) - 2 * np.outer(up, up), 2 * poses.positions[pose, 2] * up
+        for points, areas, owners, beginnings in _rule(array, gaps[pose]):
             # Mirroring the receiver is the same as mirroring the transmitter. An area is an axial vector.
-            h = fields(transmitters, (points @ turn + position) * _MIRROR)
-            shares = np.einsum("tip,pi->tp", h, areas @ turn * -_MIRROR)
-            flux[pose][:, owners] += np.add.reduceat(shares, firsts, axis=1)
-    return flux[:, array.pairs[:, 0], array.pairs[:, 1]][pose_of.ravel()] / 2
+            shares = np.einsum("tip,pi->tp", fields(transmitters, points @ mirror - shift), areas @ -mirror)
+            own[:, owners] += np.add.reduceat(shares, beginnings, axis=1)
+    flux = flux[pose_of.ravel()].reshape(len(sites), count, -1)
+    return MU0 * array.current / 2 * flux[:, array.pairs[:, 0], array.pairs[:, 1]]
 
 
 @lru_cache(maxsize=16)

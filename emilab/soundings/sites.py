@@ -118,6 +118,21 @@ class Sites(Model, kind="sites"):
         """Points (n, 3) of the array's frame in the ground's, at every site: (sites, n, 3)."""
         return points @ self.matrices.transpose(0, 2, 1) + self.positions[:, None]
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed. A site that is moved or turned takes its firings along."""
+        if self.firings is None or "firings" in changes or not changes.keys() & {"positions", "rotations"}:
+            return super().replace(**changes)
+        new, count = super().replace(**changes, firings=None), len(self)
+        if len(new) != count:
+            raise InputError(f"firings are those of {count} sites, so give them anew for {len(new)}")
+        turns = new.matrices @ self.matrices.mT
+        arms = self.firings.positions.reshape(count, -1, 3) - self.positions[:, None]
+        firings = self.firings.replace(
+            positions=(new.positions[:, None] + arms @ turns.mT).reshape(-1, 3),
+            rotations=(turns[:, None] @ self.firings.matrices.reshape(count, -1, 3, 3)).reshape(-1, 3, 3),
+        )
+        return new.replace(firings=firings)
+
     def arguments(self) -> dict[str, Any]:
         level = (self.matrices == np.eye(3)).all()
         lines = self.lines if self.lines.any() else None

@@ -74,6 +74,8 @@ class DatasetStudy(ResumableStudy, kind="dataset"):
         if abs(self.splits.sum() - 1) > 1e-6:
             raise InputError(f"splits are shares, so they must add up to 1, not {self.splits.sum():g}")
         self.sites = None if sites is None else as_sites(sites, self.array)
+        if self.sites is not None and self.sites.firings is not None:
+            raise InputError("sites: a data set stores one pose a site, so leave out firings")
         self.precision = checks.choice("precision", precision, ("single", "double"))
 
     def arguments(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from emilab.base.limits import MOST_NESTING
 from emilab.base.records import check_plain, entry, join, replaced
 from emilab.sensors.plain import plain
 from emilab.sensors.presets import PRESETS
+from emilab.simulation.placement import warn_of_unused_height
 from emilab.storage.toml_text import parse_toml
 
 
@@ -38,6 +39,12 @@ def with_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> d
         with located(f"cannot set {key}"):
             check_plain(value, key)
             tables = _with_value(tables, steps, plain(value), "")
+    if (
+        "array.height" in overrides
+        and "sites" in tables
+        and not any(k.startswith("sites") for k in overrides)
+    ):
+        warn_of_unused_height(overrides["array.height"])
     return dict(tables)
 
 
