@@ -61,6 +61,7 @@ def is_long_table(path: PathLike, options: Mapping[str, Any]) -> bool:
     if chosen & {"data", "in_phase", "quadrature", *telling}:
         return bool(chosen & telling)
     known = _QUANTITIES | _TIME_DOMAIN | _FREQUENCY_DOMAIN
+    known["sigma"] = Quantity(_SIGMA, Units({**VOLTAGE.sizes, **FLUX.sizes}, ()))
     layout = Layout({name: known[name] for name in telling}, ["value or real or sigma or receiver"])
     return has_header(path, layout, options, _is_long)
 

@@ -14,6 +14,7 @@ from emilab.tables.units import Units, apart_from_unit, key, unit_key
 
 SEPARATORS = "\t;,| "
 LONGEST_NAME = 200
+_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _BRACKETS = re.compile(r"[(\[](?!\d*[)\]])((?:[^()\[\]]|\([^()]*\))*)[)\]]$")
 # Between spaces, a quoted text is one cell, a unit belongs to its name, and so does the 1 of "Ch 1".
 _SPACED_NAME = re.compile(
@@ -63,14 +64,14 @@ class Header:
     def keys(self) -> list[str]:
         """The names without any unit in brackets, as `key` writes them."""
         return [
-            key(apart_from_unit(_BRACKETS.sub("", name[:LONGEST_NAME]).rstrip())) or key(name)
+            key(apart_from_unit(_BRACKETS.sub("", _narrow(name)).rstrip())) or key(name)
             for name in self.names
         ]
 
     @cached_property
     def units(self) -> list[str]:
         """What stands in brackets after each name, or ""."""
-        return [found[1] if (found := _BRACKETS.search(name[:LONGEST_NAME])) else "" for name in self.names]
+        return [found[1] if (found := _BRACKETS.search(_narrow(name))) else "" for name in self.names]
 
     @cached_property
     def candidates(self) -> dict[str, list[int]]:
@@ -164,3 +165,7 @@ def is_row(line: str, header: Header) -> bool:
         return False
     values = [cells[column] for column in header.numeric if not is_missing(cells[column])]
     return bool(values) and all(map(readings, values))
+
+
+def _narrow(name: str) -> str:
+    return name[:LONGEST_NAME].translate(_WIDE_BRACKETS)

@@ -53,7 +53,7 @@ def source_of(path: PathLike, layout: Layout, options: Mapping[str, Any]) -> Sou
     if len(fitting) > 1:
         warn(
             f"{path}: only the sheet {fitting[0]!r} is read, though the columns are also in "
-            f"{', '.join(map(repr, fitting[1:]))}; choose one as in {option('sheet', fitting[1])}"
+            f"{', '.join(map(repr, fitting[1:]))}; put another first, or give {option('sheet', fitting[1])}"
         )
     return _sheet(path, fitting[0])
 

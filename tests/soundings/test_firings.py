@@ -85,3 +85,27 @@ def test_what_needs_one_pose_a_site_says_so():
         em.DatasetStudy(ARRAY, sites=SITES)
     with pytest.raises(em.InputError, match="4 poses a site, and the array has 1"):
         em.Scene("em61", BALL, SITES)
+
+
+def test_adjusting_the_poses_moves_the_firings():
+    errors = em.PositioningError(0.01)
+    sounding = em.Scene(ARRAY, BALL, SITES, positioning=errors).measure(3)
+    fit = em.invert(sounding, method=em.Default(positioning=errors))
+    assert np.mean(np.square((sounding.data - fit.predicted) / sounding.sigma)) < 1.2
+    adjusted, recorded = (
+        own - SITES.positions for own in (fit.details["site_positions"], sounding.sites.positions)
+    )
+    assert adjusted.std(axis=0).max() < recorded.std(axis=0).min() / 2
+
+
+def test_clutter_is_seen_from_the_firings():
+    expected = in_turn(lambda sites: em.Clutter(3).predict(ARRAY, sites))
+    # Not to rounding: the distance at which pieces are left out is a site's, and here a firing's.
+    assert abs(em.Clutter(3).predict(ARRAY, SITES) - expected).max() < 1e-4 * abs(expected).max()
+
+
+def test_the_predicted_covariance_is_that_of_the_firings():
+    ahead = SITES.replace(firings=None, positions=SITES.positions + np.array([0.3, 0, 0.1]))
+    fired = SITES.replace(firings=ahead[np.arange(6).repeat(4)])
+    found, expected = (em.covariance(em.Scene(ARRAY, BALL, own)).position for own in (fired, ahead))
+    assert abs(found - expected).max() < 1e-6 * abs(expected).max()

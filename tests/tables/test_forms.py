@@ -236,3 +236,10 @@ def test_a_long_file_keeps_its_lines_and_takes_little_memory(read, tmp_path, sep
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * (tmp_path / "t.csv").stat().st_size
+
+
+@pytest.mark.parametrize("names", ["time_us,value_mV,sigma_mV", "time（µs）,value（mV）,sigma（mV）"])
+def test_a_long_table_is_known_however_it_states_units(tmp_path, names):
+    (tmp_path / "s.csv").write_text(f"{names}\n216,7,1", "utf-8")
+    assert is_long_table(tmp_path / "s.csv", {})
+    assert em.Sounding.from_csv(tmp_path / "s.csv", "em61").data[0, 0, 0] == pytest.approx(0.007)
