@@ -12,6 +12,9 @@ Overwrite = Annotated[
     bool, Option("--overwrite", help="Set your own or edited files in DIR aside, under other names.")
 ]
 Workers = Annotated[int | None, Option(metavar="N", min=1, help="The most processes to use.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster, as in tcp://127.0.0.1:8786.")
+]
 Array = Annotated[str | None, Option(metavar="PRESET_OR_TOML", help="The instrument that recorded a table.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The table's code page, as in cp1251.")]
 Decimal = Annotated[str | None, Option(metavar="MARK", help="The table's decimal mark, '.' or ','.")]
@@ -21,10 +24,12 @@ Columns = Annotated[
 Units = Annotated[
     list[str] | None, Option(metavar="QUANTITY=UNIT", help="A quantity's unit, as in x=ft. Repeat it.")
 ]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet, by its name or number.")]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The seed of the search.")]
 _OF_LIBRARY = "As above, for a library's table."
 LibraryEncoding = Annotated[str | None, Option(metavar="NAME", help=_OF_LIBRARY)]
 LibraryDecimal = Annotated[str | None, Option(metavar="MARK", help=_OF_LIBRARY)]
+LibrarySheet = Annotated[str | None, Option(metavar="NAME", help=_OF_LIBRARY)]
 LibraryColumns = Annotated[list[str] | None, Option(metavar="QUANTITY=NAME", help=_OF_LIBRARY)]
 LibraryUnits = Annotated[list[str] | None, Option(metavar="QUANTITY=UNIT", help=_OF_LIBRARY)]
 
@@ -34,10 +39,11 @@ def table_options(
     decimal: str | None,
     columns: list[str] | None,
     units: list[str] | None,
+    sheet: str | None,
     prefix: str = "--",
 ) -> dict[str, Any]:
     """The `TableOptions` that were given, from the flags of the same names."""
-    options: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
+    options: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
     for name, pairs, example in (("columns", columns, "x=Easting"), ("units", units, "x=ft")):
         for pair in pairs or ():
             quantity, _, value = (part.strip() for part in pair.partition("="))

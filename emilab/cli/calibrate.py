@@ -14,12 +14,16 @@ from emilab.cli.arguments import (
     LibraryColumns,
     LibraryDecimal,
     LibraryEncoding,
+    LibrarySheet,
     LibraryUnits,
     Seed,
+    Sheet,
     Units,
-    is_stored,
+    given,
     table_options,
 )
+from emilab.cli.corrections import Dropouts, Heading, Height, HeldFixes, Lag
+from emilab.cli.data_file import instrument_of, is_survey, raised, refuse
 from emilab.tables.options import naming_flags
 
 if TYPE_CHECKING:
@@ -41,38 +45,44 @@ def calibrate(
         int | None, Option(metavar="N", min=1, help="Surveys: the object's anomaly, as invert numbers them.")
     ] = None,
     seed: Seed = 0,
+    height: Height = None,
+    heading: Heading = None,
+    lag: Lag = None,
+    held_fixes: HeldFixes = None,
+    dropouts: Dropouts = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     columns: Columns = None,
     units: Units = None,
+    sheet: Sheet = None,
     library_encoding: LibraryEncoding = None,
     library_decimal: LibraryDecimal = None,
     library_columns: LibraryColumns = None,
     library_units: LibraryUnits = None,
+    library_sheet: LibrarySheet = None,
 ) -> None:
     """Find an instrument's gain from a known object."""
     from emilab.classification.calibration import find_gain
     from emilab.soundings.sounding import Sounding
-    from emilab.soundings.sounding_table import is_long_table
-    from emilab.study.scenario.load import load_array
     from emilab.survey.calibration import survey_gain
     from emilab.survey.field import read_survey
 
-    options = table_options(encoding, decimal, columns, units)
+    options = table_options(encoding, decimal, columns, units, sheet)
     of_library = table_options(
-        library_encoding, library_decimal, library_columns, library_units, "--library-"
+        library_encoding, library_decimal, library_columns, library_units, library_sheet, "--library-"
     )
-    stored = is_stored(file, options)
-    if array is None and not stored:
-        raise InputError(f"name the instrument that recorded {file}, as in --array em61")
-    instrument = Sounding.load(file).array if array is None else load_array(array)
+    of_surveys = given(heading=heading, lag=lag, held_fixes=held_fixes, dropouts=dropouts)
+    surveyed = is_survey(file, options)
+    if not surveyed:
+        refuse(of_surveys | given(anomaly=anomaly), file, "sounding")
+    instrument = instrument_of(file, array)
     known = _known(item, library, instrument.sampling, of_library)
-    if not stored and not is_long_table(file, options):
-        found = survey_gain(read_survey(file, instrument, **options), known, anomaly, seed)
-    elif anomaly is not None:
-        raise InputError("--anomaly does not apply to a sounding")
+    if surveyed:
+        survey = read_survey(file, instrument, **given(height=height), **of_surveys, **options)
+        found = survey_gain(survey, known, anomaly, seed)
     else:
-        found = find_gain(Sounding.load(file, instrument, **options), known, seed)
+        sounding = Sounding.load(file, raised(file, instrument, height, options), **options)
+        found = find_gain(sounding, known, seed)
     print(
         f"The gain is {found.gain:.5g} ± {found.gain_sigma:.2g}, with {item} at a depth of "
         f"{-found.fit.positions[0, 2]:.3f} m. χ² per datum is {found.fit.misfit:.3g}.\n"

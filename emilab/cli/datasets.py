@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from emilab.cli.arguments import Columns, Decimal, Encoding, Overwrite, Units, table_options
+from emilab.cli.arguments import Columns, Decimal, Encoding, Overwrite, Sheet, Units, table_options
 from emilab.cli.output import deliver
 
 DatasetPath = Annotated[Path, Argument(help="A data set's file or folder.", show_default=False)]
@@ -26,13 +26,14 @@ def score(
     decimal: Decimal = None,
     columns: Columns = None,
     units: Units = None,
+    sheet: Sheet = None,
 ) -> None:
     """Mark a table of answers against a data set's truth."""
     from emilab.storage.folder import claimed
     from emilab.study.dataset.scoring import score_answers
     from emilab.study.outputs import files_of
 
-    options = table_options(encoding, decimal, columns, units)
+    options = table_options(encoding, decimal, columns, units, sheet)
     with nullcontext() if out is None else claimed(out, files_of("score"), overwrite):
         result = score_answers(dataset, answers, split, tolerance=tolerance, **options)
         if out is None:

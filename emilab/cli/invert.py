@@ -1,5 +1,7 @@
 """The subcommand that inverts the user's own data."""
 
+import hashlib
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,31 +17,42 @@ from emilab.cli.arguments import (
     LibraryColumns,
     LibraryDecimal,
     LibraryEncoding,
+    LibrarySheet,
     LibraryUnits,
     Out,
-    Overwrite,
+    Scheduler,
     Seed,
+    Sheet,
     Units,
+    Workers,
     given,
-    is_stored,
     table_options,
 )
+from emilab.cli.corrections import Dropouts, Heading, Height, HeldFixes, Lag, Screen
+from emilab.cli.data_file import instrument_of, is_survey, raised, refuse
 from emilab.cli.output import deliver, output_folder
+from emilab.storage.atomic import refusals
 from emilab.storage.folder import claimed
 from emilab.tables.options import naming_flags
 
 if TYPE_CHECKING:
+    from emilab.sensors.array import SensorArray
     from emilab.sensors.sampling import Sampling
     from emilab.storage.result import Result
 
 
 def invert(
     file: Annotated[
-        Path, Argument(help="A survey table, a sounding's table, or a stored sounding.", show_default=False)
+        Path, Argument(help="A survey or a sounding, as text, .xlsx or HDF5.", show_default=False)
     ],
     array: Array = None,
     out: Out = None,
-    overwrite: Overwrite = False,
+    overwrite: Annotated[
+        bool,
+        Option("--overwrite", help="Set your own or edited files in DIR aside; drop another unfinished run."),
+    ] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     seed: Seed = 0,
     max_objects: Annotated[
         int | None, Option(metavar="N", min=1, help="The most objects in a sounding or an anomaly.")
@@ -47,6 +60,16 @@ def invert(
     threshold: Annotated[
         float | None, Option(metavar="X", help="Surveys: pick anomalies this many times the noise.")
     ] = None,
+    crs: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Surveys: the system of x and y, as in EPSG:32632, for targets.geojson."),
+    ] = None,
+    height: Height = None,
+    heading: Heading = None,
+    lag: Lag = None,
+    held_fixes: HeldFixes = None,
+    dropouts: Dropouts = None,
+    screen: Screen = None,
     objects: Annotated[
         int | None, Option(metavar="N", min=0, help="Soundings: the number of objects, if known.")
     ] = None,
@@ -67,42 +90,64 @@ def invert(
     decimal: Decimal = None,
     columns: Columns = None,
     units: Units = None,
+    sheet: Sheet = None,
     library_encoding: LibraryEncoding = None,
     library_decimal: LibraryDecimal = None,
     library_columns: LibraryColumns = None,
     library_units: LibraryUnits = None,
+    library_sheet: LibrarySheet = None,
 ) -> None:
-    """Find the targets in a survey or a sounding."""
+    """Find the targets in a survey or a sounding. A survey that was stopped goes on."""
     from emilab.inversion.from_file import invert_file
     from emilab.running.progress import progress_bar
-    from emilab.soundings.sounding import Sounding
-    from emilab.soundings.sounding_table import is_long_table
+    from emilab.running.runner import Runner
+    from emilab.study.claim import journal_in
     from emilab.study.outputs import files_of
-    from emilab.study.scenario.load import load_array
     from emilab.survey.targets import invert_survey
 
-    options = table_options(encoding, decimal, columns, units)
+    options = table_options(encoding, decimal, columns, units, sheet)
     of_library = table_options(
-        library_encoding, library_decimal, library_columns, library_units, "--library-"
+        library_encoding, library_decimal, library_columns, library_units, library_sheet, "--library-"
     )
-    settings = given(max_objects=max_objects, threshold=threshold, objects=objects, method=method, gain=gain)
-    stored, folder = is_stored(file, options), output_folder(out, file)
-    is_survey = not stored and not is_long_table(file, options)
-    for name in settings.keys() & ({"objects", "method"} if is_survey else {"threshold"}):
-        raise InputError(f"--{name} does not apply to a {'survey table' if is_survey else 'sounding'}")
-    if array is None and not stored:
-        raise InputError(f"name the instrument that recorded {file}, as in --array em61")
-    instrument = Sounding.load(file).array if array is None else load_array(array)
+    of_surveys = given(
+        threshold=threshold, heading=heading, lag=lag, held_fixes=held_fixes, dropouts=dropouts
+    )
+    of_soundings = given(objects=objects, method=method)
+    settings = given(seed=seed, max_objects=max_objects, gain=gain, screen=screen) | of_surveys | of_soundings
+    surveyed, folder = is_survey(file, options), output_folder(out, file)
+    if surveyed:
+        refuse(of_soundings, file, "survey")
+    else:
+        refuse(of_surveys | given(crs=crs, scheduler=scheduler), file, "sounding")
+    instrument = instrument_of(file, array)
     rank = _ranker(library, classifier, instrument.sampling, of_library)
-    names = files_of("survey" if is_survey else "inversion", "" if library is None else "ranking")
+    names = files_of("survey" if surveyed else "inversion", "" if library is None else "ranking")
     result: Result
-    with claimed(folder, names, overwrite):
-        with progress_bar("Inverting") as progress:
-            if is_survey:
-                result = invert_survey(file, instrument, seed=seed, progress=progress, **settings, **options)
-            else:
-                result = invert_file(file, instrument, options, seed=seed, **settings)
-        deliver(rank(result), folder)
+    if not surveyed:
+        instrument = raised(file, instrument, height, options)
+        with claimed(folder, names, overwrite):
+            with progress_bar("Inverting"):
+                result = invert_file(file, instrument, options, **settings)
+            deliver(rank(result), folder)
+        return
+    settings |= given(height=height) | options
+    with Runner(workers, client=scheduler):  # a wrong address is refused before the folder is touched
+        identity = _fingerprint(file, instrument, settings)
+    with journal_in(folder, identity, overwrite, names) as journal:
+        with progress_bar("Inverting"):
+            where = {"workers": workers, "client": scheduler, "journal": journal}
+            result = rank(invert_survey(file, instrument, crs=crs, **where, **settings))
+        deliver(result, folder)
+
+
+def _fingerprint(file: Path, array: "SensorArray", settings: dict[str, Any]) -> str:
+    """A digest of all that decides a survey's targets: its content, and not its name."""
+    from emilab.sensors.plain import plain
+
+    with refusals("read", file), file.open("rb") as opened:
+        digest = hashlib.file_digest(opened, "sha256")
+    digest.update(json.dumps(plain([array, settings]), sort_keys=True).encode())
+    return digest.hexdigest()
 
 
 def _ranker(

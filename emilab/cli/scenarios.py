@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from emilab.base.errors import InputError, located
-from emilab.cli.arguments import Out, Overwrite, Workers
+from emilab.cli.arguments import Out, Overwrite, Scheduler, Workers
 from emilab.cli.output import announce, output_folder
 
 if TYPE_CHECKING:
@@ -24,9 +24,7 @@ def run(
     out: Out = None,
     overrides: Overrides = None,
     workers: Workers = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster, as in tcp://127.0.0.1:8786.")
-    ] = None,
+    scheduler: Scheduler = None,
     overwrite: Annotated[
         bool,
         Option(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,8 @@ _FREQUENCY_DOMAIN = {
     "imaginary": Quantity(["(?:value_)?(?:imaginary|imag|im)|quadrature|quad", "q"], FLUX),
     "sigma": Quantity(_SIGMA, FLUX),
 }
+#: A survey with a row for each transmitter and receiver has these columns too.
+_ALSO_IN_SURVEYS = {"transmitter", "receiver", "time"}
 
 
 class Measured(NamedTuple):
@@ -58,19 +61,19 @@ def is_long_table(path: PathLike, options: Mapping[str, Any]) -> bool:
     """Whether a table has a row for each datum, and not, as a survey has, a column for each gate."""
     telling = {"transmitter", "receiver", "gate", *_TIME_DOMAIN, *_FREQUENCY_DOMAIN}
     chosen = {name.lower() for name in options.get("columns") or ()}
-    if chosen & {"data", "in_phase", "quadrature", *telling}:
-        return bool(chosen & telling)
+    if decisive := chosen & {"data", "in_phase", "quadrature", *telling} - _ALSO_IN_SURVEYS:
+        return bool(decisive & telling)
     known = _QUANTITIES | _TIME_DOMAIN | _FREQUENCY_DOMAIN
     known["sigma"] = Quantity(_SIGMA, Units({**VOLTAGE.sizes, **FLUX.sizes}, ()))
     layout = Layout({name: known[name] for name in telling}, ["value or real or sigma or receiver"])
-    return has_header(path, layout, options, _is_long)
+    return has_header(path, layout, options, partial(_is_long, chosen & _ALSO_IN_SURVEYS))
 
 
-def _is_long(header: Header) -> bool:
+def _is_long(chosen: set[str], header: Header) -> bool:
     """A survey too may log a time, a signal and its noise, but it has numbered columns besides."""
-    found = sum(map(bool, header.candidates.values()))
+    found = chosen | {name for name, columns in header.candidates.items() if columns}
     numbered = sum(bool(re.search(r"(?<!^r)(?<!^firing_r)_\d", name)) for name in header.keys)
-    return found >= (3 if numbered < 2 else 5)
+    return len(found) >= (3 if numbered < 2 else 5) and not (numbered and found <= _ALSO_IN_SURVEYS)
 
 
 def read_long_table(path: PathLike, array: SensorArray, options: Mapping[str, Any]) -> Measured:
