@@ -23,6 +23,7 @@ nav:
       - Designing a layout: tutorial-layout.md
       - Validating a solver: tutorial-solver.md
       - Generating a data set: tutorial-dataset.md
+      - Surveying a whole site: tutorial-towed.md
   - Simulating:
       - physics.md
       - instruments.md
@@ -42,6 +43,7 @@ nav:
       - design.md
       - monte-carlo.md
       - round-trips.md
+      - towed-sites.md
       - datasets.md
       - test-kit.md
       - pictures.md

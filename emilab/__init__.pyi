@@ -123,6 +123,8 @@ from .study.scenario.files import save_toml as save_toml
 from .study.scenario.load import load_array as load_array
 from .study.scenario.load import load_scenario as load_scenario
 from .study.study import Study as Study
+from .study.towed.result import TowedResult as TowedResult
+from .study.towed.study import TowedStudy as TowedStudy
 from .survey.field import read_survey as read_survey
 from .survey.ranking import RankedResult as RankedResult
 from .survey.ranking import rank_targets as rank_targets

@@ -36,6 +36,7 @@ from emilab.storage.folder import claimed
 from emilab.tables.options import naming_flags
 
 if TYPE_CHECKING:
+    from emilab.running.runner import Runner
     from emilab.sensors.array import SensorArray
     from emilab.sensors.sampling import Sampling
     from emilab.storage.result import Result
@@ -128,15 +129,18 @@ def invert(
         with claimed(folder, names, overwrite):
             with progress_bar("Inverting"):
                 result = invert_file(file, instrument, options, **settings)
-            deliver(rank(result), folder)
+            deliver(rank(result, None), folder)
         return
     settings |= given(height=height) | options
-    with Runner(workers, client=scheduler):  # a wrong address is refused before the folder is touched
-        identity = _fingerprint(file, instrument, settings)
-    with journal_in(folder, identity, overwrite, names) as journal:
+    identity = _fingerprint(file, instrument, settings)
+    # A cluster is reached first, so that a wrong address removes nothing from the folder.
+    with (
+        Runner(workers, client=scheduler) as runner,
+        journal_in(folder, identity, overwrite, names) as journal,
+    ):
         with progress_bar("Inverting"):
             where = {"workers": workers, "client": scheduler, "journal": journal}
-            result = rank(invert_survey(file, instrument, crs=crs, **where, **settings))
+            result = rank(invert_survey(file, instrument, crs=crs, **where, **settings), runner)
         deliver(result, folder)
 
 
@@ -152,16 +156,16 @@ def _fingerprint(file: Path, array: "SensorArray", settings: dict[str, Any]) -> 
 
 def _ranker(
     library: str | None, classifier: str | None, sampling: "Sampling", options: dict[str, Any]
-) -> Callable[[Any], "Result"]:
+) -> Callable[[Any, "Runner | None"], "Result"]:
     """The ranking step, checked before the work starts."""
     if library is None:
         for flag in [*given(classifier=classifier), *(f"library-{name}" for name in options)]:
             raise InputError(f"--{flag} needs a library, as in --library munitions")
-        return lambda result: result
+        return lambda result, _: result
     from emilab.classification.classifier import classifier_of
     from emilab.survey.ranking import library_for, rank_targets
 
     method = classifier_of(classifier)
     with located("--library"), naming_flags("--library-"):
         munitions = library_for(library, sampling, options)
-    return lambda result: rank_targets(result, munitions, method)
+    return lambda result, runner: rank_targets(result, munitions, method, runner=runner)

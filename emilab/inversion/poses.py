@@ -11,7 +11,7 @@ from emilab.soundings.sites import Sites
 
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1)[:, None]
 #: (3, 6, 6): how each tensor element changes the six, per radian of a turn about x, y and z.
-_TURNS = (_CROSS @ square(np.eye(6)) - square(np.eye(6)) @ _CROSS)[..., ROWS, COLUMNS]
+TURNS = (_CROSS @ square(np.eye(6)) - square(np.eye(6)) @ _CROSS)[..., ROWS, COLUMNS]
 #: The sizes of pose error that are tried, in radians and in distances to the objects. More is not believed.
 _SIZES = np.geomspace(1e-4, 0.1, 10)
 
@@ -21,7 +21,7 @@ def pose_slopes(design: Floats, unknowns: Floats, positions: Floats, sites: Site
     each row's own site (columns, rows, 6)."""
     tensors = unknowns.reshape(len(unknowns), -1, 6)
     moves = (tensors.transpose(1, 0, 2)[:, None] @ design[:, 1:]).transpose(2, 3, 0, 1)
-    turns = (tensors.transpose(1, 0, 2)[:, None] @ _TURNS @ design[:, :1]).sum(axis=0).transpose(1, 2, 0)
+    turns = (tensors.transpose(1, 0, 2)[:, None] @ TURNS @ design[:, :1]).sum(axis=0).transpose(1, 2, 0)
     return moves, _by_site(moves, turns, positions, sites)
 
 

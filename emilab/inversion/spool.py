@@ -7,6 +7,7 @@ from typing import Any
 
 from emilab.base.arrays import Values
 from emilab.base.builder import from_record
+from emilab.base.model import to_record
 from emilab.inversion.fit import Fit
 from emilab.sensors.array import SensorArray
 from emilab.soundings.sounding import Sounding
@@ -85,3 +86,11 @@ class SpooledFit(Fit):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._whole.__reduce__()
+
+
+def record_of(fit: Fit, array: SensorArray | None = None) -> Record:
+    """A fit as plain data, less the `array` that a spool's fits share: by default its own."""
+    sounding = fit.sounding.arguments()
+    if array is None or sounding["array"] == array:
+        del sounding["array"]
+    return to_record(fit.arguments() | {"sounding": sounding})  # type: ignore[no-any-return]

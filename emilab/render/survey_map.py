@@ -82,7 +82,9 @@ def plan_map(
     if len(points) <= FEW or window is not None:
         first = inside if digs is None else inside[np.argsort(-digs.scores[inside], kind="stable")]
         rows = first[:MOST_NUMBERS]
-        _numbers(axes, points[rows], targets["target"][rows], metres, 9 * size, 72 * inches / across)
+        # A number keeps clear of the widest mark, which may be around its target.
+        clear = size * max([7, *(own.style.get("ms", 7) for own in marks)]) / 2
+        _numbers(axes, points[rows], targets["target"][rows], metres, 9 * size, clear, 72 * inches / across)
 
     low, high = shown.transform(_widened(bounds, figure.get_figheight()))
     names = ("Longitude", "Latitude") if degrees else ("x", "y")
@@ -96,15 +98,17 @@ def plan_map(
     return figure
 
 
-def _numbers(axes: Axes, points: Floats, numbers: Ints, metres: Transform, size: float, scale: float) -> None:
-    """Each number at a corner of its mark that no earlier one takes, if there is one.
+def _numbers(
+    axes: Axes, points: Floats, numbers: Ints, metres: Transform, size: float, clear: float, scale: float
+) -> None:
+    """Each number at a corner of its mark that no other mark or number takes, if there is one.
 
-    `size` is the font's, in points, of which a metre has `scale`.
+    `size` is the font's, and `clear` the mark's radius. Both are in points, of which a metre has `scale`.
     """
-    boxes = np.empty((0, 2, 2))
+    boxes = np.stack([scale * points, np.full(points.shape, 0.9 * clear)], axis=1)
     for point, text in zip(points, map(str, numbers), strict=True):
         half = size * np.array([0.32 * len(text), 0.45])
-        offsets = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)]) * (half + 0.35 * size)
+        offsets = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)]) * (half + clear)
         clashes = (abs((scale * point + offsets)[:, None] - boxes[:, 0]) < half + boxes[:, 1]).all(axis=2)
         offset = offsets[clashes.sum(axis=1).argmin()]
         boxes = np.append(boxes, [[scale * point + offset, half]], axis=0)

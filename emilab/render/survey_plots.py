@@ -12,6 +12,7 @@ def anomaly_profiles(result: SurveyResult, anomalies: list[int]) -> Figure:
     """Each of the `anomalies`, counted from 1, along the pass that sees it best."""
     rows = -(-len(anomalies) // (columns := min(3, len(anomalies))))
     figure, grid = panels(2 * rows, columns, 1.35, height_ratios=[2.4, 1] * rows)
+    unit = "file's unit" if result.survey.gain is None else result.survey.array.sampling.data_unit
     cells = list(zip(grid[::2].flat, grid[1::2].flat, strict=True))
     for anomaly, (top, bottom) in zip(anomalies, cells, strict=False):
         fit = result.fits[anomaly - 1]
@@ -37,9 +38,7 @@ def anomaly_profiles(result: SurveyResult, anomalies: list[int]) -> Figure:
             if len(numbers)
             else "No target"
         )
-        top.set(
-            title=f"{name}, {gate_name(sounding.array.sampling, gate)}{suffix}", ylabel="Data (file's unit)"
-        )
+        top.set(title=f"{name}, {gate_name(sounding.array.sampling, gate)}{suffix}", ylabel=f"Data ({unit})")
         top.sharex(bottom)
         top.tick_params(labelbottom=False)
         bottom.set(xlabel="Along the track (m)", ylabel="Residual (σ)")

@@ -81,10 +81,13 @@ def station_means(values: Values, stations: Ints) -> Values:
     shape = (stations.max(initial=-1) + 1, *values.shape[1:])
     if np.array_equal(stations, np.arange(len(values))):
         return values
-    values, stations = values[stations >= 0], stations[stations >= 0]
-    totals, counts = np.zeros(shape, values.dtype), np.zeros(shape)
-    np.add.at(totals, stations, np.nan_to_num(values))
-    np.add.at(counts, stations, np.isfinite(values))
+    from scipy.sparse import csr_array
+
+    rows = np.flatnonzero(stations >= 0)
+    members = csr_array((np.ones(len(rows)), (stations[rows], rows)), shape=(shape[0], len(values)))
+    columns = values.reshape(len(values), -1)
+    known = np.isfinite(columns)
+    totals, counts = ((members @ own).reshape(shape) for own in (np.where(known, columns, 0), known))
     return np.divide(totals, counts, out=np.full_like(totals, np.nan), where=counts > 0)
 
 

@@ -21,6 +21,8 @@ _FILES = {
     "site.vtp features.png worst-munitions.png",
     "score": f"marked_samples.csv marked_objects.csv roc.csv marks.png {_VIEW}",
     "survey": f"targets.csv targets.geojson map.png profiles.png polarizabilities.png {_VIEW}",
+    "towed": "cases.csv truth.csv objects.csv targets.csv dig_list.csv survey.csv survey.h5 map.png "
+    f"objects.png profiles.png polarizabilities.png {_VIEW}",
 }
 
 

@@ -1,10 +1,11 @@
-"""Inverting one anomaly of a survey."""
+"""Inverting anomalies one by one, as under a lone coil, where the count and the place have rivals."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
@@ -17,31 +18,65 @@ from emilab.inversion.minima import best_of_minima
 from emilab.inversion.problem import Problem, Trial
 from emilab.inversion.scanner import Scanner
 from emilab.inversion.shapes import Errors
+from emilab.soundings.footprint import Footprint
 from emilab.soundings.sounding import Sounding
 from emilab.soundings.track import stretches
+from emilab.survey.picking import pick
 from emilab.survey.shared_errors import error_scale, is_smooth, systematic_misfit
+from emilab.survey.tile import RELATIVE_ERROR
+from emilab.survey.window import MAX_DEPTH
 
-#: What errors of position, tilt and the dipole model add to a datum's sigma, as a share of the signal.
-RELATIVE_ERROR = 0.05
 #: The error of the model that a dipole absorbs is taken to have gone, at worst, into its three coordinates.
-_FREEDOM = 3
+FREEDOM = 3
 #: One more object starts from this many peaks of the scan.
 _PEAKS = 3
-#: The greatest depth searched, m.
-MAX_DEPTH = 2.0
+#: An anomaly is not taken for buried metal unless its fit explains this share of it.
+LEAST_EXPLAINED = 0.5
+
+
+class Anomaly(NamedTuple):
+    """A `fit`, and the place (2,), signal over noise and station of the peak that it explains."""
+
+    fit: Fit
+    center: Floats
+    strength: float
+    station: int
+    #: Whether buried objects explain it.
+    is_explained: bool
+
+
+def picked(
+    sounding: Sounding,
+    footprint: Footprint,
+    threshold: float,
+    most: int,
+    low: Floats,
+    high: Floats,
+    seed: int,
+) -> Iterator[Anomaly]:
+    """Each peak between the corners `low` and `high` (2,), fitted with up to `most` objects."""
+    sites, width = sounding.sites, footprint.width
+    points, forward = sites.positions[:, :2], sites.matrices[:, :, 0]
+    headings, looks = np.arctan2(forward[:, 1], forward[:, 0]), KDTree(footprint.centers)
+    picks = pick(sounding.data / sounding.sigma, points, headings, footprint, threshold)
+    reach = 1.5 * width + np.hypot(*footprint.centers.T).max()
+    for center, strength, station in zip(picks.centers, picks.strengths, picks.stations, strict=True):
+        if ((low <= center) & (center <= high)).all():
+            local = np.einsum("si,sij->sj", center - points, sites.matrices[:, :2, :2])
+            stations = np.flatnonzero(looks.query(local)[0] <= width)
+            part = Sounding(sounding.array, sounding.data[stations], sounding.sigma[0], sites[stations])
+            fit = fit_anomaly(cut_out(part, stations), center, reach, width, most, seed)
+            yield Anomaly(fit, center, float(strength), int(station), fit.coherence >= LEAST_EXPLAINED)
 
 
 def cut_out(sounding: Sounding, stations: Ints) -> Sounding:
-    """The survey's `stations`, in the order travelled, with the relative error added to their sigma."""
-    data = sounding.data[stations]
-    size = np.abs(np.nan_to_num(data))
+    """Part of a survey with the relative error added to its sigma. `stations` are its indices."""
+    size = np.abs(np.nan_to_num(sounding.data))
     # A slight shift makes a large error where the signal crosses zero, so neighbours set the size too.
-    for part in stretches(
-        stations - np.arange(len(stations)) + len(sounding.data) * sounding.sites.lines[stations]
-    ):
+    breaks = np.r_[0, (np.diff(stations) > 1) | (np.diff(sounding.sites.lines) != 0)]
+    for part in stretches(np.cumsum(breaks)):
         size[part] = maximum_filter1d(size[part], 3, axis=0)
-    sigma = np.hypot(sounding.sigma[stations], RELATIVE_ERROR * size)
-    return Sounding(sounding.array, data, sigma, sounding.sites[stations])
+    return sounding.replace(sigma=np.sqrt(sounding.compact_sigma**2 + (RELATIVE_ERROR * size) ** 2))
 
 
 def search_box(center: Floats, reach: float) -> tuple[Floats, Floats]:
@@ -87,7 +122,7 @@ class _Candidate(NamedTuple):
     @property
     def errors(self) -> Errors:
         """What the misfit says of the errors."""
-        return Errors(self.shared, self.systematic / _FREEDOM, known_unit=False)
+        return Errors(self.shared, self.systematic / FREEDOM, known_unit=False)
 
     def lead(self, other: "_Candidate") -> float:
         """The χ² by which this is the better, once each further dipole has paid for what it could take from

@@ -55,8 +55,8 @@ def slots_of(table: Table, array: SensorArray) -> Slots | None:
     valid, sizes = np.unique(flat, return_counts=True)
     if np.ptp(sizes):
         raise InputError(
-            f"{table.where_in_header()}: the array's {next(iter(counts))}s have unequal numbers of channels, so "
-            "each row must name both its transmitter and its receiver"
+            f"{table.where_in_header()}: the array's {next(iter(counts))}s have unequal numbers of "
+            "channels, so each row must name both its transmitter and its receiver"
         )
     channels = np.argsort(flat, kind="stable").reshape(len(valid), -1)
     return Slots(channels, _indices(table, counts, valid), [table.column(name) for name in counts])
@@ -65,7 +65,7 @@ def slots_of(table: Table, array: SensorArray) -> Slots | None:
 def gathered(
     array: SensorArray, slots: Slots, log: dict[str, Floats], values: Values, lines: Values
 ) -> tuple[dict[str, Floats], Values, Values, list[str]]:
-    """The `log` (rows,), `values` (rows, n, gates) and `lines` by cycle as a `Recording` has them, and notes."""
+    """The `log` (rows,), `values` (rows, n, gates) and `lines` by cycle, as in a `Recording`, and notes."""
     senders = array.pairs[slots.channels, 0]
     count = len(array.transmitters) if (senders == senders[:, :1]).all() else 1
     sender = senders[slots.kind, 0] * (count > 1)
@@ -139,16 +139,17 @@ def _at_origin(log: dict[str, Floats], centers: Floats, firing: Ints) -> dict[st
         return values - station_means(values, firing)[firing]
 
     points = log["x"] + 1j * log["y"]
+    apart = centers[:, 0] + 1j * centers[:, 1] + 0 * points
+    if not np.nansum(abs(spread(points)) ** 2) > 0.25 * np.nansum(abs(spread(apart)) ** 2) > 1e-12:
+        return None
     level = np.zeros(len(points))
     tilts = np.nan_to_num(np.column_stack([level, log.get("pitch", level), log.get("roll", level)]))
     tilted = Rotation.from_euler("ZYX", tilts).apply(centers)
     offsets = np.where(np.isnan(points), np.nan, tilted[:, 0] + 1j * tilted[:, 1])
-    if not np.nansum(abs(spread(points)) ** 2) > 0.25 * np.nansum(abs(spread(offsets)) ** 2) > 1e-12:
-        return None
     # The heading that lays the array's receivers best on the recorded ones.
     products = station_means(spread(points) * spread(offsets).conj(), firing)[firing]
     heading = np.where(abs(products) > 1e-12, np.angle(products), np.nan)
-    points -= offsets * np.exp(1j * np.nan_to_num(heading)) + 0 * heading
+    points -= offsets * np.exp(1j * heading)
     found = log | {"x": points.real, "y": np.where(np.isnan(points), np.nan, points.imag)}
     if "height" in log and np.nansum(spread(log["height"]) ** 2) + 1e-12 >= 0.25 * np.sum(
         spread(tilted[:, 2]) ** 2

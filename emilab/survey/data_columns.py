@@ -48,6 +48,8 @@ def data_columns(table: Table, known: list[int], channels: int, sampling: Sampli
 def dummies_in(values: Floats) -> Values:
     """Which of a column's `values` (rows,) stand for no value."""
     sizes = np.abs(values)
+    if not (sizes >= min(_DOUBTFUL_DUMMIES)).any():
+        return np.zeros(len(values), bool)
     certain = np.isin(values, _DUMMIES) | (sizes >= 1e30)
     doubtful = np.isin(np.minimum(sizes, 1e30).round(6), np.round(_DOUBTFUL_DUMMIES, 6)) & ~certain
     others = values[np.isfinite(values) & ~certain & ~doubtful]

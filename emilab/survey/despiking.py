@@ -3,9 +3,10 @@
 import numpy as np
 
 from emilab.base.arrays import Floats, Ints, Values
-from emilab.inversion.screening.spikes import LIMIT, isolated, median, normal_scale, spikes_in_decays
+from emilab.inversion.screening.spikes import LIMIT, TOLERANCE, isolated, median, normal_scale, spikes_in_decays
+from emilab.sensors.array import SensorArray
 from emilab.soundings.track import stretches
-from emilab.survey.levelling import LEAST_NOISE
+from emilab.survey.levelling import LEAST_NOISE, channel_groups
 from emilab.tables.coordinates import Coordinates
 
 #: With this many stations to an anomaly's width, no buried object shows at one station alone.
@@ -18,6 +19,8 @@ _TOP = 0.98
 _WINDOW, _SAMPLE = 7, 200
 #: A firing is lost if this share of its channels are. Signal hides the spike in the others.
 _LOST_FIRING = 0.25
+#: The channels of one cube may peak together, so they are too few to show that.
+_CUBE = 3
 #: The spikes that a note names.
 _NAMED = 6
 
@@ -27,56 +30,101 @@ def finest_step(width: float, clearance: float) -> float:
     return max(width / DENSE, min(_STEP_IN_HEIGHTS * clearance, width / 3))
 
 
-def spikes_along(values: Values, points: Floats, runs: Ints, step: float, senders: Ints) -> Values:
+def spikes_along(values: Values, points: Floats, runs: Ints, step: float, array: SensorArray) -> Values:
     """Which `values` (stations, channels, gates) stand apart from the stations before and after them.
 
-    The stations lie at `points` (stations, 2) on `runs`, and `senders` are the channels' transmitters.
-    Where the stations are more than `step` apart, a spike must also stand apart from its other gates.
+    The stations lie at `points` (stations, 2) on `runs`. Where they are more than `step` apart, a spike must
+    also stand apart from its other gates.
     """
-    parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
-    wild = np.logical_or.reduce([_wild(part, points, runs, step) for part in parts])
-    if not wild.any():
+    wild = np.zeros(values.shape, bool)
+    for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
+        noise = _noise(part.reshape(len(part), -1)).reshape(part.shape[1:])
+        for run in (run for run in stretches(runs) if run.stop - run.start > 2):
+            is_dense = np.median(np.hypot(*np.diff(points[run], axis=0).T)) <= step
+            wild[run] |= _spikes_in_run(part[run], noise, is_dense, array)
+    return wild
+
+
+def _spikes_in_run(values: Floats, noise: Floats, is_dense: bool, array: SensorArray) -> Values:
+    columns, gates, wild = values.reshape(len(values), -1), values.shape[2], np.zeros(values.shape, bool)
+    found = [test(columns, noise.ravel()) for test in (_off_the_median, _off_the_curve)]
+    row, column = np.concatenate(found, axis=1)
+    if not len(row):
         return wild
-    decays = wild.sum(axis=2) > values.shape[2] / 2
-    for sender in np.unique(senders):
+    channel, gate = np.divmod(column, gates)
+    if not is_dense:
+        channels, index = np.unique(channel, return_inverse=True)
+        rows = values[:, channels] - median(values[:, channels], axis=0)
+        sigma = np.broadcast_to(noise[channels], rows.shape).reshape(-1, gates)
+        kept = spikes_in_decays(rows.reshape(-1, gates), sigma).reshape(rows.shape)[row, index, gate]
+        row, column, channel, gate = row[kept], column[kept], channel[kept], gate[kept]
+    wild[row, channel, gate] = _lone(values, noise, row, column, channel_groups(array))
+    wild[wild.sum(axis=2) > gates / 2] = True
+
+    senders, suspect = array.pairs[:, 0], np.zeros(values.shape[:2], bool)
+    suspect[row, channel] = True
+    for sender in np.unique(senders[channel]):
         own = senders == sender
-        decays[:, own] |= decays[:, own].sum(axis=1, keepdims=True) > max(_LOST_FIRING * own.sum(), 1)
-    return (wild | decays[..., None]) & ~np.isnan(values)
+        wild[np.ix_(suspect[:, own].sum(axis=1) > max(_LOST_FIRING * own.sum(), _CUBE), own)] = True
+    return wild & ~np.isnan(values)
 
 
-def _wild(values: Floats, points: Floats, runs: Ints, step: float) -> Values:
-    columns, gates = values.reshape(len(values), -1), values.shape[2]
-    pieces, wild = [run for run in stretches(runs) if run.stop - run.start > 2], np.zeros(columns.shape, bool)
-    noise = _noise(columns)
-    for run in pieces:
-        own, count = columns[run], run.stop - run.start
-        row, column = _suspects(own, noise)
-        length = min(_WINDOW, count)
-        first = np.clip(row - length // 2, 0, count - length)
-        which, index = np.unique(column, return_inverse=True)
-        windows = (
-            own[first[:, None] + np.arange(length), column[:, None]] - median(own[:, which], 0)[index, None]
-        )
-        found = isolated(windows, noise[column, None], lone=True)[np.arange(len(row)), row - first]
-        wild[run][row[found], column[found]] = True
-        if found.any() and np.median(np.hypot(*np.diff(points[run], axis=0).T)) > step:
-            channels = np.unique(column[found] // gates)
-            rows = values[run][:, channels] - median(values[run][:, channels], axis=0)
-            sigma = np.broadcast_to(noise.reshape(-1, gates)[channels], rows.shape).reshape(-1, gates)
-            confirmed = spikes_in_decays(rows.reshape(-1, gates), sigma).reshape(rows.shape)
-            wild.reshape(values.shape)[run, channels] &= confirmed
-    return wild.reshape(values.shape)
+def _windows(columns: Floats, row: Ints, column: Ints) -> tuple[Floats, Ints]:
+    """The values about some places, less their column's median, and where in each window its place is."""
+    length = min(_WINDOW, len(columns))
+    first = np.clip(row - length // 2, 0, len(columns) - length)
+    which, index = np.unique(column, return_inverse=True)
+    windows = columns[first[:, None] + np.arange(length), column[:, None]]
+    return windows - median(columns[:, which], axis=0)[index, None], row - first
 
 
-def _suspects(columns: Floats, noise: Floats) -> tuple[Ints, ...]:
-    """The few places in one run that `isolated` could reject: far from a neighbour that is near the other."""
+def _off_the_median(columns: Floats, noise: Floats) -> Ints:
+    """The rows and columns (2, n) of the values that Hampel's test rejects."""
+    # It can only reject a value far from a neighbour that is near the other, and few are.
     steps = abs(np.diff(columns, axis=0))
-    ends = np.vstack([steps[:1], np.fmin(steps[:-1], steps[1:]), steps[-1:]])
-    row, column = np.nonzero(ends > (LIMIT - 1) * noise)
+    least = np.vstack([steps[:1], np.fmin(steps[:-1], steps[1:]), steps[-1:]])
+    row, column = np.nonzero(least > (LIMIT - 1) * noise)
     middle = np.clip(row, 1, len(columns) - 2)
     before, after = np.where(row < middle, row + 1, middle - 1), np.where(row > middle, middle, middle + 1)
-    kept = ~(ends[row, column] < (LIMIT - 1) / 2 * abs(columns[before, column] - columns[after, column]))
-    return row[kept], column[kept]
+    kept = ~(least[row, column] < (LIMIT - 1) / 2 * abs(columns[before, column] - columns[after, column]))
+    row, column = row[kept], column[kept]
+    windows, place = _windows(columns, row, column)
+    return np.array([row, column])[:, isolated(windows, noise[column, None], lone=True)[np.arange(len(row)), place]]
+
+
+def _off_the_curve(columns: Floats, noise: Floats) -> Ints:
+    """The same for values far from the cubic through their neighbours. On a slope Hampel's test misses them."""
+    half = _WINDOW // 2
+    if len(columns) < _WINDOW:
+        return np.zeros((2, 0), int)
+    # A spike bends the series one way, and its two neighbours the other.
+    bends = np.diff(columns, 2, axis=0)[half - 2 : len(columns) - half]
+    row, column = np.nonzero((abs(bends[1:-1]) > 2 * LIMIT * noise) & np.diff(bends > 0, axis=0)[:-1])
+    kept = bends[row + 1, column] * bends[row + 2, column] < 0
+    row, column = row[kept] + half, column[kept]
+    windows = _windows(columns, row, column)[0]
+    powers, others = np.vander(np.arange(-half, half + 1), 4), np.arange(_WINDOW) != half
+    weights = powers @ np.linalg.pinv(powers[others])
+    curves = windows[:, others] @ weights.T
+    misses = abs(windows - curves)
+    variance = (1 + weights[half] @ weights[half]) * noise[column] ** 2 + (TOLERANCE * curves[:, half]) ** 2
+    return np.array([row, column])[:, misses[:, half] > LIMIT * np.sqrt(variance + np.mean(misses[:, others] ** 2, axis=1))]
+
+
+def _lone(values: Floats, noise: Floats, row: Ints, column: Ints, groups: list[Ints]) -> Values:
+    """Which places in one run have no like signal on both sides, in any channel that looks at their place.
+
+    Between the nulls of its two coils one channel's peak can be as narrow as a spike, but not all channels'.
+    """
+    channel, gate = np.divmod(column, values.shape[2])
+    lone = np.ones(len(row), bool)
+    for group in (group for group in groups if len(group) > 1):
+        if (own := np.flatnonzero(np.isin(channel, group))).size:
+            sizes = abs(values[:, group] - median(values[:, group], axis=0)) / noise[group].clip(1e-300)
+            largest = np.pad(np.fmax.reduce(sizes, axis=1), ((1, 1), (0, 0)), "reflect")
+            beside = np.fmin(largest[row[own], gate[own]], largest[row[own] + 2, gate[own]])
+            lone[own] = ~(sizes[row[own], group.searchsorted(channel[own]), gate[own]] < LIMIT * beside)
+    return lone
 
 
 def _noise(columns: Floats) -> Floats:

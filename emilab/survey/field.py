@@ -209,7 +209,7 @@ def _by_station(
             values[np.isnan(fixes.log["x"][track.rows[own]])[:, senders]] = np.nan
         values = station_means(values, stations[own] - block.wide.start)
         if step is not None:
-            wild = spikes_along(values, track.points[block.wide], track.runs[block.wide], step, senders)
+            wild = spikes_along(values, track.points[block.wide], track.runs[block.wide], step, array)
             spikes.add(block.own.start, wild[block.kept], values[block.kept])
             values[wild] = np.nan
         spool.write(block.own.start, values[block.kept] / gain)
@@ -254,6 +254,10 @@ def _check_track(path: PathLike, recording: Recording, track: Track, stray: int,
     if stray > 0.1 * rows:
         warn(f"{path}: {stray:,} of {rows:,} rows lie on no track, and are skipped. {in_order}")
     step = np.median(np.hypot(*np.diff(track.points, axis=0).T)[np.diff(track.runs) == 0])
+    # Rounded positions would pass for held fixes.
+    written = recording.coordinates.to_file(np.column_stack([recording.log[axis].ravel() for axis in "xy"]))
+    if unit != "degrees" and not (abs(written - written.round()) > 1e-6).any():
+        step = max(step, recording.coordinates.scale[0])
     if step > 0.5 * width:
         warn(
             f"{path}: the stations are {step:.3g} m apart, too far for anomalies {width:.2g} m wide. "

@@ -148,12 +148,14 @@ class _Holds:
         self.step = _median(np.diff(ticks))
 
     def held(self, speed: float, usual: int) -> Values:
-        """Which positions repeat a fix while the array moves on. `usual` fixes are written that many times."""
+        """Which positions repeat a fix while the array moves on. A fix is written `usual` times."""
         # After a standstill the array moves on by one fix's step, and after a held fix by all that it missed.
         caught_up = self.jumps > speed * (self.durations + usual * self.step) / 2
         moving = np.append(caught_up & (self.speeds < _FASTEST * speed), False)[: len(self.counts)]
         repeats = np.repeat(moving | (self.counts <= usual), self.counts)
         repeats[self.starts] = False
+        # A line that starts during a hold starts with an old fix.
+        repeats[:1] = len(self.counts) > 2 and self.counts[0] < usual
         found = np.zeros(self.size, bool)
         found[self.known] = repeats
         return found

@@ -65,8 +65,8 @@ def read_log(
             if not unit:
                 choices = ("m", coordinates.unit) if name == "height" else ANGLE.usual
                 warn(
-                    f"{table.where_in_header(column)} has no unit, and is not used. State it in the header, or "
-                    f"with {' or '.join(option('units', own, name) for own in choices)}"
+                    f"{table.where_in_header(column)} has no unit, and is not used. State it in the header, "
+                    f"or with {' or '.join(option('units', own, name) for own in choices)}"
                 )
                 continue
             notes += [f"The column {table.names[column]} states no unit, and is read in {unit}."] * (

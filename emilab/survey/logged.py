@@ -23,9 +23,9 @@ class Recording:
     """The firing cycles of a survey, in the order of the file. Each is called a row.
 
     `log` holds "x", "y" and whichever of `OPTIONAL` were recorded, in SI units and with NaN where a value
-    is lost. Each is (rows, 1), or (rows, transmitters) if every firing has its own. It may also hold each firing's
-    "turn" in its cycle. `values` are in the file's unit, with NaN where one is missing, and `lines` (rows,)
-    are labels. `array` has the gates that were recorded, and `gain` is the file's own.
+    is lost. Each is (rows, 1), or (rows, transmitters) if every firing has its own; "turn" may then give
+    their order. `values` are in the file's unit, with NaN where one is missing, and `lines` (rows,) are
+    labels. `array` has the gates that were recorded, and `gain` is the file's own.
     """
 
     array: SensorArray

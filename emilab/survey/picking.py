@@ -1,4 +1,4 @@
-"""Finding the anomalies in levelled data."""
+"""Finding anomalies by their peaks, for an array with too few channels to be searched source by source."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,6 @@ from scipy.spatial import KDTree
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.soundings.footprint import Footprint
 
-#: How many times the noise an anomaly must reach.
-THRESHOLD = 6.0
 #: Peaks within this many anomaly widths are one anomaly: a level object gives two.
 SEPARATION = 0.75
 

@@ -142,7 +142,7 @@ def _checked_headings(
         advice = "The array seems to move backwards" if backs else "Check their unit and their zero"
         advice += f"; heading={'track' if is_used else convention!r} {'ignores' if is_used else 'uses'} them"
     warn(
-        f"{path}: read as {_CONVENTIONS[convention]}, the recorded headings are {np.degrees(astray):.0f}° off "
-        f"the track, and are {'used all the same' if is_used else 'not used'}. {advice}"
+        f"{path}: read as {_CONVENTIONS[convention]}, the recorded headings are {np.degrees(astray):.0f}° "
+        f"off the track, and are {'used all the same' if is_used else 'not used'}. {advice}"
     )
     return (readings[convention], _CONVENTIONS[convention]) if is_used else (None, "")

@@ -12,9 +12,11 @@ from emilab.base.errors import InputError, unknown_name
 from emilab.classification.classifier import ClassifierLike, Training
 from emilab.classification.classify import DigList, classify
 from emilab.classification.library import Library
+from emilab.classification.sharing import judging_on
 from emilab.inversion.fit import Fit
 from emilab.inversion.result import InversionResult
 from emilab.inversion.spool import Spool, SpooledFit, record_of
+from emilab.running.runner import Runner
 from emilab.sensors.array import SensorArray
 from emilab.sensors.plain import plain
 from emilab.sensors.sampling import Sampling
@@ -79,17 +81,19 @@ def rank_targets(
     classifier: ClassifierLike | None = None,
     *,
     training: Training | None = None,
+    runner: Runner | None = None,
 ) -> RankedResult:
     """Classify each target of a result on its own. The `library` is resampled to the instrument's gates.
 
-    `training` holds targets that have been dug, as for `classify`.
+    `training` holds targets that have been dug, as for `classify`. With a `runner`, the default classifier
+    shares the targets among its workers.
     """
     if not isinstance(result, SurveyResult | InversionResult):
         raise InputError(f"result must be an inverted survey or sounding, not a {type(result).__name__}")
     library = checks.instance("library", library, Library).resampled(_array_of(result).sampling)
-    digs = classify(
-        target_fits(result), library, classifier, training=training, seed=result.provenance["seed"]
-    )
+    seed = result.provenance["seed"]
+    with judging_on(runner):
+        digs = classify(target_fits(result), library, classifier, training=training, seed=seed)
     ranking = {"library": list(library.names), "classifier": plain(classifier or digs.method)}
     ranking |= {} if training is None else {"training": len(training.fits)}
     return RankedResult(result, digs, library, result.title, result.provenance | {"ranking": ranking})

@@ -1,12 +1,15 @@
 """What a field survey holds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from emilab.base.arrays import Values
 from emilab.inversion.fit import Fit, FittedObject
 from emilab.storage.result import Columns, Result
 from emilab.survey.field import Survey
+from emilab.survey.geojson import files_of
 from emilab.survey.picking import Picks
 
 
@@ -26,6 +29,8 @@ class SurveyResult(Result):
     notes: list[str]
     title: str
     provenance: dict[str, Any]
+    #: The coordinate system of the targets' x and y, if it was given.
+    crs: str | None = None
 
     @property
     def objects(self) -> list[FittedObject]:
@@ -50,6 +55,9 @@ class SurveyResult(Result):
 
     def tables(self) -> dict[str, Columns]:
         return {"targets": self.targets}
+
+    def files(self) -> dict[str, Callable[[Path], object]]:
+        return files_of(self)
 
     def __repr__(self) -> str:
         return f"SurveyResult({len(self.fits)} anomalies, {len(self.targets['x'])} targets)"

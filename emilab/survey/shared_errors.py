@@ -31,7 +31,11 @@ def systematic_misfit(sounding: Sounding, predicted: Values) -> float:
     Such an error is the same at successive stations and noise is not, so it is the sum of the products
     of their residuals, less what chance could give.
     """
-    products = _successive_products(sounding, predicted)
+    return beyond_chance(_successive_products(sounding, predicted))
+
+
+def beyond_chance(products: Floats) -> float:
+    """The sum of `products`, less what those of noise could give."""
     return max(0.0, float(products.sum() - _SIGNIFICANCE * np.linalg.norm(products)))
 
 

@@ -48,7 +48,7 @@ class Smoother:
         return mean.reshape(values.shape)
 
     def filled(self, columns: Values) -> Values:
-        """`columns` (stations, n) with NaN interpolated along each run, so that all share one linear system."""
+        """`columns` (stations, n) with NaN interpolated along each run, to share one linear system."""
         missing = np.isnan(columns)
         if not missing.any():
             return columns

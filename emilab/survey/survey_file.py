@@ -147,7 +147,8 @@ def _recording(path: PathLike, members: dict[str, Tree], given: SensorArray | No
         or not len(values)
     ):
         raise InputError(
-            f"/values must be {'complex' if kinds == 'c' else 'real'}, of shape (rows, {shape[0]}, {shape[1]})"
+            f"/values must be {'complex' if kinds == 'c' else 'real'}, "
+            f"of shape (rows, {shape[0]}, {shape[1]})"
         )
     check_size("/values: rows", len(values), most=MOST_SITES)
     log = {

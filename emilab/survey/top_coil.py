@@ -72,8 +72,9 @@ def _is_differential(table: Table, columns: list[int]) -> bool:
     if len(third) < _LEAST_ROWS or np.mean((second > third) & (fourth > third)) <= 0.5:
         return False
     warn(
-        f"{table.where_in_header(columns[3])} is stronger than the gate before it, so it is taken for the top "
-        f"coil of the differential mode, and left out. Say so with {option('columns', columns[3] + 1, 'top')}, "
-        f"or list four gates with {option('columns', 'NAME,NAME,...', 'data')}"
+        f"{table.where_in_header(columns[3])} is stronger than the gate before it, so it is taken for the "
+        "top coil of the differential mode, and left out. Say so with "
+        f"{option('columns', columns[3] + 1, 'top')}, or list four gates with "
+        f"{option('columns', 'NAME,NAME,...', 'data')}"
     )
     return True

@@ -96,6 +96,12 @@ def round_trip(_):
     return em.RoundTripStudy(array(), 4, population=population, **options).run(1)
 
 
+def towed(_):
+    towed_array = em.SensorArray.preset("ultratem").replace(sampling=GATES, name=ARRAY)
+    options = {"least_snr": 50, "library": library(), "sweep": {"array.name": [ARRAY, TARGET]}, "log": "hdf5"}
+    return em.TowedStudy(towed_array, (3, 2), 1 / 6, title=TITLE, **options).run(1)
+
+
 def dataset(_):
     return em.DatasetStudy(array(), 6, tiers={TIER: em.Population(munition_share=0.5)}, title=TITLE).run(1)
 
@@ -119,6 +125,7 @@ KINDS = {
     monte_carlo: ([TITLE, TARGET], [ARRAY, TARGET], [ARRAY, TARGET], "failure_rate"),
     methods: ([TITLE, METHOD], [METHOD], [METHOD], "success"),
     round_trip: ([TITLE, ARRAY, ITEM, METHOD], [METHOD], [ITEM, METHOD], "auc"),
+    towed: ([TITLE, ARRAY, ITEM], [ARRAY, TARGET], [ARRAY, TARGET, ITEM], "found"),
     dataset: ([TITLE, ARRAY, TIER], [TIER], [TIER], "samples"),
     score: ([FILE, TIER], [TIER], [TIER], "count"),
 }

@@ -194,7 +194,6 @@ def test_data_columns_can_be_chosen(tmp_path, choice, values):
         ("x,y,ch1,Ch1\n0,0,1,2", "same name"),
         ("x,y,ch1,ch2\n0,,1,2", "no row with both"),
         ("lon,lat,ch1,ch2\n10,4530.12,1,2", "line 2, column 'lat'.*decimal degrees"),
-        ("lon,lat,ch1,ch2\n10°30'E,45°10'N,1,2", "line 2, column 'lon'.*decimal degrees"),
         ("x (ft),y (m),ch1,ch2\n0,0,1,2", "different units"),
         ("x (yd),y (yd),ch1,ch2\n0,0,1,2", "'yd'"),
     ],

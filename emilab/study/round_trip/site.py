@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emilab.base import checks
-from emilab.base.model import to_record
 from emilab.classification.classifier import Training
 from emilab.classification.library import Library
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
 from emilab.inversion.method import Method, MethodLike, method_of
 from emilab.inversion.methods.default import Default
-from emilab.inversion.spool import Record, Spool, SpooledFit
+from emilab.inversion.spool import Record, Spool, SpooledFit, record_of
 from emilab.running.journal import Journal
 from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray
@@ -100,7 +99,4 @@ def _blind_fit(draw: Any, method: Method, max_objects: int, seed: int, stream: i
     random = rng_for(seed, stream, index)
     measured = draw(random).scene.measure(random)
     fit = invert(measured, None, method, random, max_objects=max_objects)
-    sounding = fit.sounding.arguments()
-    if sounding["array"] == measured.array:
-        del sounding["array"]
-    return to_record(fit.arguments() | {"sounding": sounding})
+    return record_of(fit, measured.array)

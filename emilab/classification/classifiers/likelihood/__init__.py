@@ -8,6 +8,7 @@ Where the fit and an entry both have a length, y includes it.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from emilab.classification.classifiers.likelihood.hypotheses import Spread
 from emilab.classification.library import Library
 from emilab.classification.measurement import Measurement, dipole_part, measurements
 from emilab.classification.risk import probabilities, threshold_for
+from emilab.classification.sharing import each_judged
 from emilab.inversion.body_fit import NOTE as EXTENT_NOTE
 from emilab.inversion.finish import finish
 from emilab.inversion.fit import Fit
@@ -82,18 +84,16 @@ class Likelihood(Classifier, kind="likelihood"):
         beliefs = Beliefs(library, self._tolerated, self.scrap)
         if training is not None:
             beliefs.learn(training)
-        judgements = []
-        for fit in fits:
-            objects = []
-            for candidate, log_odds in [(fit, 0.0), *_with_hidden_object(fit)]:
-                for found, position in zip(
-                    measurements(candidate, self.bins), candidate.positions, strict=True
-                ):
-                    score, entry = self._scored(beliefs, found)
-                    index = int(np.linalg.norm(fit.positions - position, axis=1).argmin())
-                    objects.append(Judgement(score + log_odds, library.names[entry], index))
-            judgements.append(best_object(objects))
-        return judgements
+        return each_judged(partial(self._judged, beliefs, library.names), fits)
+
+    def _judged(self, beliefs: Beliefs, names: Sequence[str], fit: Fit) -> Judgement:
+        objects = []
+        for candidate, log_odds in [(fit, 0.0), *_with_hidden_object(fit)]:
+            for found, position in zip(measurements(candidate, self.bins), candidate.positions, strict=True):
+                score, entry = self._scored(beliefs, found)
+                index = int(np.linalg.norm(fit.positions - position, axis=1).argmin())
+                objects.append(Judgement(score + log_odds, names[entry], index))
+        return best_object(objects)
 
     def stop_point(self, scores: Floats) -> tuple[float, Floats]:
         chances = probabilities(np.nan_to_num(scores, nan=0))

@@ -1,0 +1,85 @@
+"""The scores of towed surveys: along a sweep, and object by object."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from emilab.render.style import GREEN, INK, MUTED, RED, SERIES, legend, panels
+from emilab.render.text import plain
+from emilab.study.monte_carlo.sweep import settings_text, value_text
+from emilab.study.towed.score import SiteScore
+
+MOST_SERIES = len(SERIES)
+#: Each panel's title, its figure, what that is divided by, and the factor to the unit shown.
+_PANELS = (
+    ("Objects found (%)", "found", "objects", 100),
+    ("False targets for 100 objects", "false_targets", "objects", 100),
+    ("Median error on the map (mm)", "map_error", "", 1000),
+    ("Clutter dug before the last munition (%)", "clutter_fraction", "", 100),
+    ("Munitions left at the stop (%)", "munitions_left_at_stop", "munitions", 100),
+    ("Clutter dug at the stop (%)", "clutter_dug_at_stop", "clutter", 100),
+)
+
+
+def series_of(scores: Sequence[SiteScore]) -> dict[str, list[SiteScore]]:
+    """The cases as curves along the first swept key: one for each combination of the other keys."""
+    groups: dict[str, list[SiteScore]] = {}
+    for score in scores:
+        groups.setdefault(repr(list(score.settings.items())[1:]), []).append(score)
+    return groups
+
+
+def sweep_figure(scores: Sequence[SiteScore]) -> Figure:
+    """The main scores against the first swept key."""
+    figure, grid = panels(2, 3, 2.7, sharex=True)
+    series, key = list(series_of(scores).values())[:MOST_SERIES], next(iter(scores[0].settings))
+    handles = []
+    for index, (group, color) in enumerate(zip(series, SERIES, strict=False)):
+        values, rows = [score.settings[key] for score in group], [score.figures() for score in group]
+        joined = all(type(value) in (int, float) for value in values)
+        # Named values are set a little apart, so that no point hides another.
+        x = np.array(values) if joined else np.arange(len(values)) + 0.08 * (index - (len(series) - 1) / 2)
+        order = np.argsort(x)
+        for axes, (title, part, whole, unit) in zip(grid.flat, _PANELS, strict=True):
+            y = np.array([unit * row[part] / (row.get(whole, 1) or np.nan) for row in rows])
+            axes.plot(x[order], y[order], "o-" if joined else "o", color=color, ms=4.5, clip_on=False)
+            axes.set_title(title)
+            if not joined:
+                axes.set_xticks(range(len(values)), [plain(value_text(value)) for value in values])
+                axes.set_xlim(-0.5, len(values) - 0.5)
+        if others := dict(list(group[0].settings.items())[1:]):
+            handles.append(Line2D([], [], color=color, marker="o", label=plain(settings_text(others))))
+    for axes in grid.flat:
+        axes.set_ylim(0, 100 if "%" in axes.get_title("left") else max(axes.get_ylim()[1], 1))
+    for axes in grid[-1]:
+        axes.set_xlabel(plain(key))
+    if handles:
+        legend(figure, handles)
+    return figure
+
+
+def object_figure(score: SiteScore) -> Figure:
+    """Which objects are found, by depth and strength, and how far off their targets lie."""
+    figure, ((seen, placed),) = panels(1, 2, 3.6, sharex=True)
+    truth, errors = score.truth, 1000 * np.linalg.norm(score.errors, axis=1)
+    munition, found = truth["is_munition"], score.found
+    kinds: list[tuple[str, Any, dict[str, Any]]] = [
+        ("Clutter, found", ~munition & found, {"color": MUTED, "marker": "o", "ms": 4, "mew": 0}),
+        ("Clutter, not found", ~munition & ~found, {"color": INK, "marker": "x", "ms": 6}),
+        ("Munition, found", munition & found, {"color": GREEN, "marker": "s", "ms": 6, "mew": 0}),
+        ("Munition, not found", munition & ~found, {"color": RED, "marker": "X", "ms": 9, "mew": 0}),
+    ]
+    handles = []
+    for name, chosen, style in kinds:
+        if chosen.any():
+            handles += seen.plot(truth["snr"][chosen], truth["depth"][chosen], ls="", label=name, **style)
+            placed.plot(truth["snr"][chosen], errors[chosen], ls="", **style)
+    seen.set(xscale="log", xlabel="Peak signal over noise", ylabel="Depth (m)")
+    seen.set_ylim(1.08 * truth["depth"].max(), 0)
+    placed.set(xlabel="Peak signal over noise", ylabel="Error of the position (mm)", ylim=(0, None))
+    seen.xaxis.set_major_formatter("{x:,g}")
+    legend(figure, handles)
+    return figure
