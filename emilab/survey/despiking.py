@@ -3,7 +3,14 @@
 import numpy as np
 
 from emilab.base.arrays import Floats, Ints, Values
-from emilab.inversion.screening.spikes import LIMIT, TOLERANCE, isolated, median, normal_scale, spikes_in_decays
+from emilab.inversion.screening.spikes import (
+    LIMIT,
+    TOLERANCE,
+    isolated,
+    median,
+    normal_scale,
+    spikes_in_decays,
+)
 from emilab.sensors.array import SensorArray
 from emilab.soundings.track import stretches
 from emilab.survey.levelling import LEAST_NOISE, channel_groups
@@ -21,8 +28,8 @@ _WINDOW, _SAMPLE = 7, 200
 _LOST_FIRING = 0.25
 #: The channels of one cube may peak together, so they are too few to show that.
 _CUBE = 3
-#: The spikes that a note names.
-_NAMED = 6
+#: The stations with spikes that a note names.
+_NAMED = 4
 
 
 def finest_step(width: float, clearance: float) -> float:
@@ -37,20 +44,31 @@ def spikes_along(values: Values, points: Floats, runs: Ints, step: float, array:
     also stand apart from its other gates.
     """
     wild = np.zeros(values.shape, bool)
-    for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
+    parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
+    for part, other in zip(parts, parts[::-1] if len(parts) > 1 else (None,), strict=True):
         noise = _noise(part.reshape(len(part), -1)).reshape(part.shape[1:])
         for run in (run for run in stretches(runs) if run.stop - run.start > 2):
             is_dense = np.median(np.hypot(*np.diff(points[run], axis=0).T)) <= step
-            wild[run] |= _spikes_in_run(part[run], noise, is_dense, array)
+            wild[run] |= _spikes_in_run(
+                part[run], None if other is None else other[run], noise, is_dense, array
+            )
     return wild
 
 
-def _spikes_in_run(values: Floats, noise: Floats, is_dense: bool, array: SensorArray) -> Values:
+def _spikes_in_run(
+    values: Floats, other: Floats | None, noise: Floats, is_dense: bool, array: SensorArray
+) -> Values:
+    """The spikes in real `values`, which may be one part of complex data, beside their `other` part."""
     columns, gates, wild = values.reshape(len(values), -1), values.shape[2], np.zeros(values.shape, bool)
     found = [test(columns, noise.ravel()) for test in (_off_the_median, _off_the_curve)]
     row, column = np.concatenate(found, axis=1)
     if not len(row):
         return wild
+    if other is not None:
+        kept = _beyond_leakage(columns, other.reshape(columns.shape), row, column)
+        row, column = row[kept], column[kept]
+        if not len(row):
+            return wild
     channel, gate = np.divmod(column, gates)
     if not is_dense:
         channels, index = np.unique(channel, return_inverse=True)
@@ -89,11 +107,13 @@ def _off_the_median(columns: Floats, noise: Floats) -> Ints:
     kept = ~(least[row, column] < (LIMIT - 1) / 2 * abs(columns[before, column] - columns[after, column]))
     row, column = row[kept], column[kept]
     windows, place = _windows(columns, row, column)
-    return np.array([row, column])[:, isolated(windows, noise[column, None], lone=True)[np.arange(len(row)), place]]
+    return np.array([row, column])[
+        :, isolated(windows, noise[column, None], lone=True)[np.arange(len(row)), place]
+    ]
 
 
 def _off_the_curve(columns: Floats, noise: Floats) -> Ints:
-    """The same for values far from the cubic through their neighbours. On a slope Hampel's test misses them."""
+    """The same for values off the cubic through their neighbours. On a slope Hampel's test misses them."""
     half = _WINDOW // 2
     if len(columns) < _WINDOW:
         return np.zeros((2, 0), int)
@@ -108,11 +128,23 @@ def _off_the_curve(columns: Floats, noise: Floats) -> Ints:
     curves = windows[:, others] @ weights.T
     misses = abs(windows - curves)
     variance = (1 + weights[half] @ weights[half]) * noise[column] ** 2 + (TOLERANCE * curves[:, half]) ** 2
-    return np.array([row, column])[:, misses[:, half] > LIMIT * np.sqrt(variance + np.mean(misses[:, others] ** 2, axis=1))]
+    return np.array([row, column])[
+        :, misses[:, half] > LIMIT * np.sqrt(variance + np.mean(misses[:, others] ** 2, axis=1))
+    ]
+
+
+def _beyond_leakage(columns: Floats, other: Floats, row: Ints, column: Ints) -> Values:
+    """Which places stand out by more than an error of phase would leak into them from the `other` part."""
+    own, place = _windows(columns, row, column)
+    each, beside = np.arange(len(row)), abs(np.arange(own.shape[1]) - place[:, None]) == 1
+    level, leaking = (
+        median(np.where(beside, part, np.nan)) for part in (own, _windows(other, row, column)[0])
+    )
+    return ~(abs(own[each, place] - level) < LIMIT * TOLERANCE * abs(leaking))
 
 
 def _lone(values: Floats, noise: Floats, row: Ints, column: Ints, groups: list[Ints]) -> Values:
-    """Which places in one run have no like signal on both sides, in any channel that looks at their place.
+    """Which places in one run have no like signal beside them, in any channel that looks at their place.
 
     Between the nulls of its two coils one channel's peak can be as narrow as a spike, but not all channels'.
     """
@@ -122,7 +154,9 @@ def _lone(values: Floats, noise: Floats, row: Ints, column: Ints, groups: list[I
         if (own := np.flatnonzero(np.isin(channel, group))).size:
             sizes = abs(values[:, group] - median(values[:, group], axis=0)) / noise[group].clip(1e-300)
             largest = np.pad(np.fmax.reduce(sizes, axis=1), ((1, 1), (0, 0)), "reflect")
-            beside = np.fmin(largest[row[own], gate[own]], largest[row[own] + 2, gate[own]])
+            sides = largest[row[own], gate[own]], largest[row[own] + 2, gate[own]]
+            # On a flank the signal falls by a like factor at each step.
+            beside = np.sqrt(np.fmin(*sides) * np.fmax(*sides))
             lone[own] = ~(sizes[row[own], group.searchsorted(channel[own]), gate[own]] < LIMIT * beside)
     return lone
 
@@ -143,18 +177,21 @@ def _noise(columns: Floats) -> Floats:
 
 
 class Spikes:
-    """Counts the spikes of a survey, and keeps the first few to name."""
+    """Counts the spikes of a survey, and keeps the greatest at each of the first few stations to name."""
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count = self._stations = 0
         self._first: list[tuple[int, int, int, complex]] = []
 
     def add(self, first: int, spikes: Values, values: Values) -> None:
         """Take the `spikes` among the file's `values` of the stations from `first` on."""
-        if count := int(spikes.sum()):
-            self.count += count
-            for station, channel, gate in np.argwhere(spikes)[: _NAMED - len(self._first)].tolist():
-                self._first.append((first + station, channel, gate, values[station, channel, gate]))
+        stations = np.flatnonzero(spikes.any(axis=(1, 2)))
+        self.count += int(spikes.sum())
+        self._stations += len(stations)
+        for station in stations[: _NAMED - len(self._first)].tolist():
+            greatest = np.where(spikes[station], abs(values[station]), -1).argmax()
+            channel, gate = divmod(int(greatest), values.shape[2])
+            self._first.append((first + station, channel, gate, values[station, channel, gate]))
 
     def note(self, lines: Values, points: Floats, coordinates: Coordinates, channels: int) -> str:
         """Where they are, by the file's line labels and coordinates."""
@@ -166,5 +203,8 @@ class Spikes:
                 + f"channel {channel}, " * (channels > 1)
                 + f"gate {gate}"
             )
-        places += [f"and {self.count - len(places):,} more"] * (self.count > len(places))
-        return f"Values left out as spikes ({self.count:,}), with gates counted from 0: {'; '.join(places)}."
+        places += [f"and {self._stations - len(places):,} more"] * (self._stations > len(places))
+        return (
+            f"Values left out as spikes ({self.count:,}). The greatest at each station, with gates counted "
+            f"from 0: {'; '.join(places)}."
+        )

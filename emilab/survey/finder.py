@@ -24,7 +24,7 @@ _TOLERANCE = 0.01
 
 
 class Finder:
-    """Fills a `tile` with the sources that reach `threshold` times the noise, `most` of them fitted at once."""
+    """Fills a `tile` with the sources that reach `threshold` times the noise, fitting `most` at once."""
 
     def __init__(self, tile: Tile, threshold: float, most: int) -> None:
         self.tile, self.threshold, self.most = tile, threshold, most

@@ -1,9 +1,11 @@
 """The lag between a survey's readings and its positions, from anomalies that were crossed both ways.
 
 A lag moves an anomaly forwards on every line, and so apart on lines in opposite directions. Dipoles are
-fitted to a few strong anomalies with the lag as one more unknown, and again with none.
+fitted to a few strong anomalies with the lag as one more unknown. It stands if they agree on it, or else if
+they fit clearly worse with none.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,9 @@ LEAST_LAG = 0.02
 MOST_LAG = 0.75
 #: An anomaly shows a lag, or one more dipole, if χ² is this many times greater without it.
 EVIDENCE = 1.3
+#: Anomalies agree on a lag if this many find it, to within this share. A lag under `_LEAST_AGREED` metres
+#: is as small as their scatter, so they could agree on it by chance.
+_AGREEING, _AGREEMENT, _LEAST_AGREED = 3, 0.2, 2 * LEAST_LAG
 #: The shares of a datum, and of the anomaly's peak, by which a few dipoles may miss it.
 _MODEL_ERROR, _PEAK_ERROR = 0.05, 0.01
 #: The data, the combinations of gates, the dipoles and the steps of a fit. More would only cost time.
@@ -69,18 +74,14 @@ class Crossings:
 
     def lag(self) -> float:
         """How much later than its reading each position was taken; 0 unless most anomalies show a lag."""
-        votes = []
+        fits = []
         for anomaly in self._anomalies:
-            free = anomaly.with_lag()
-            shows = abs(free.lag) > LEAST_LAG and anomaly.without_lag(free).cost > EVIDENCE * free.cost
-            votes.append(np.sign(free.lag) * shows)
-            self._found.append((anomaly, free))
-            if votes.count(0) > ANOMALIES / 2:
+            fits.append((anomaly, anomaly.with_lag()))
+            if sum(abs(free.lag) <= LEAST_LAG for _, free in fits) > ANOMALIES / 2:
                 return 0.0
-        sign = max((1, -1), key=votes.count)
-        if votes.count(sign) <= len(votes) / 2:
+        self._found = _agreeing(fits) or _showing(fits)
+        if not self._found:
             return 0.0
-        self._found = [own for own, vote in zip(self._found, votes, strict=True) if vote == sign]
         lags = np.array([free.lag for _, free in self._found])
         variances = np.array([np.linalg.pinv(free.hessian)[-1, -1] * free.cost for _, free in self._found])
         # An anomaly that fits a wrong lag well must not outweigh the others.
@@ -90,6 +91,32 @@ class Crossings:
     def misfit(self, sites: Sites) -> float:
         """The sum of ln χ² over the anomalies that showed the lag, at corrected `sites`."""
         return sum(np.log(anomaly.at_sites(sites, free).cost) for anomaly, free in self._found)
+
+
+def _agreeing(fits: list[tuple["_Anomaly", _Trial]]) -> list[tuple["_Anomaly", _Trial]]:
+    """The `fits` that find the same lag, if they are enough.
+
+    More dipoles can mimic a lag at any one anomaly, but not the same lag at several.
+    """
+    lags = np.array([free.lag for _, free in fits])
+    near = (abs(lags - lags[:, None]) < _AGREEMENT * abs(lags[:, None])) & (
+        abs(lags[:, None]) > _LEAST_AGREED
+    )
+    most = max(near, key=np.sum, default=lags)
+    return list(compress(fits, most)) if most.sum() >= _AGREEING else []
+
+
+def _showing(fits: list[tuple["_Anomaly", _Trial]]) -> list[tuple["_Anomaly", _Trial]]:
+    """The `fits` that need a lag of one sign, if they are the majority."""
+    votes = [
+        np.sign(free.lag)
+        * (abs(free.lag) > LEAST_LAG and anomaly.without_lag(free).cost > EVIDENCE * free.cost)
+        for anomaly, free in fits
+    ]
+    sign = max((1, -1), key=votes.count)
+    return [fit for fit, vote in zip(fits, votes, strict=True) if vote == sign] * (
+        votes.count(sign) > len(fits) / 2
+    )
 
 
 def _crossed(

@@ -1,7 +1,6 @@
 """The columns of a survey table that hold time, height and attitude."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 
@@ -123,12 +122,16 @@ def _times(table: Table, column: int) -> Floats | None:
         known = np.isfinite(times)
         times[known] = np.unwrap(times[known], period=_HALF_DAY)
         return times if known.any() else None
-    with suppress(InputError):
+    try:
         times = table.numbers(column)
-        times[dummies_in(times)] = np.nan
         unit = table.unit("time") if "time" in table.given_units else key(table.stated_unit(column, TIME))
-        # NMEA's hhmmss leaps by 40 at each minute.
-        if (times[np.isfinite(times)] % 100 < 60).all() and (abs(np.diff(times) - 41) < 1.5).any():
-            times = times // 10_000 * 3600 + times // 100 % 100 * 60 + times % 100
-        return times * TIME.sizes.get(unit, 1.0) if np.isfinite(times).any() else None
-    return None
+    except InputError as error:
+        # A column of words is no clock, but one of numbers was meant to be.
+        if sum(cell[:1].isdigit() for cell in cells) > len(cells) / 2:
+            warn(f"{error}. The column is not used")
+        return None
+    times[dummies_in(times)] = np.nan
+    # NMEA's hhmmss leaps by 40 at each minute.
+    if (times[np.isfinite(times)] % 100 < 60).all() and (abs(np.diff(times) - 41) < 1.5).any():
+        times = times // 10_000 * 3600 + times // 100 % 100 * 60 + times % 100
+    return times * TIME.sizes.get(unit, 1.0) if np.isfinite(times).any() else None

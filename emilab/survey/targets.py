@@ -50,7 +50,7 @@ def invert_survey(
 
     `survey` is a table's path, with the `array` or preset that recorded it, or a `Survey`. A source's peak
     reaches `threshold` times the noise, and up to `max_objects` neighbours are fitted together. Tiles of the
-    survey run on at most `workers` processes, or on a Dask `client`, and a `journal` lets a stopped run go on.
+    survey run on at most `workers` processes, or on a Dask `client`; a `journal` lets a stopped run go on.
     `progress` is called after each tile with the anomalies done and an estimate of their total. `crs` names
     the table's coordinate system, as in "EPSG:32632". The `options` are those of `read_survey`.
     """

@@ -19,9 +19,9 @@ from emilab.survey.tile import Tile
 
 #: A tile's greatest side, in anomaly widths: the margins then add less than half to the work.
 _SIDE = 18
-#: Tiles shrink, to no less than a third of that, until they hold about this many values. That bounds the memory.
+#: Tiles shrink, to no less than a third of that, until they hold about this many values, to bound memory.
 _MOST_VALUES = 6e6
-#: A tile also holds the stations that look this many widths beyond it, and lists objects to this share of that.
+#: A tile also holds the stations that look this many widths beyond it, and lists objects to this many.
 _MARGIN, _OVERLAP = 1.5, 0.1
 
 
@@ -69,7 +69,7 @@ def tasks_of(survey: Survey, pieces: list[Piece]) -> Iterator[tuple[Sounding, Pi
 def is_picked(array: SensorArray) -> bool:
     """Whether an array's surveys are picked by their peaks, and not searched source by source.
 
-    A free tensor explains whatever fewer channels than its six elements see, so subtracting one harms the rest.
+    A free tensor explains whatever fewer channels than its six elements see, so removing one harms the rest.
     """
     return array.channels < 6
 

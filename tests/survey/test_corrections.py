@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import emilab as em
+from emilab.study.towed.logger import write_log
 
 BALLS = np.array([(2.5, 1.2, -0.2), (6.5, 2.1, -0.3)])
 GATES = ["Ch1", "Ch2", "Ch3", "Ch4"]
@@ -51,6 +52,11 @@ def off(survey, table):
     return abs(survey.sites.positions[:, :2] - table[["x", "y"]].to_numpy()).max()
 
 
+def lag_in(survey):
+    size, unit = " ".join(survey.notes).split("lag of ")[1].split()[:2]
+    return float(size), unit
+
+
 def said(survey, words):
     return any(words in note for note in survey.notes)
 
@@ -70,12 +76,8 @@ def test_the_lag_is_found(read, lag, timed):
     table = driven()
     survey = read(late(table, lag).drop(columns=[] if timed else "time"))
     assert off(survey, table) < 0.015
-    (note,) = [note for note in survey.notes if "lag of" in note]
-    size, unit = note.split("lag of ")[1].split()[:2]
-    assert (float(size), unit) == (
-        pytest.approx(lag / (1 if timed else TICK), rel=0.1),
-        "s" if timed else "rows",
-    )
+    size, unit = (lag, "s") if timed else (lag / TICK, "rows")
+    assert lag_in(survey) == (pytest.approx(size, rel=0.1), unit)
 
 
 def test_the_lag_can_be_given_or_turned_off(read):
@@ -148,3 +150,27 @@ def test_every_fault_at_once_gives_the_true_targets(read):
     targets = em.invert_survey(read(log), workers=1).targets
     found = np.column_stack([targets["x"], targets["y"], -targets["depth"]])
     np.testing.assert_allclose(found[found[:, 0].argsort()], BALLS, atol=0.05)
+
+
+def test_a_time_that_is_no_number_gets_a_warning(read):
+    table = driven().astype({"time": str})
+    table.loc[5, "time"] = "#DIV/0!"
+    with pytest.warns(em.InputWarning, match="line 7, column 'time'.* not used"):
+        read(table, lag=False)
+
+
+def test_a_lag_is_found_though_more_dipoles_could_mimic_it_at_each_anomaly(tmp_path):
+    tow = em.Tow(
+        0.6,
+        cycle=0.1,
+        wander=0.08,
+        roughness=0.005,
+        pitch=0.02,
+        roll=0.02,
+        position_error=0.01,
+        drift=3,
+        lag=0.15,
+    )
+    site = em.TowedSite("em61", (10, 6), 0.15, tow=tow, least_snr=20, soil_variation=0.3, seed=705)
+    survey = em.read_survey(write_log(tmp_path / "s.h5", site.array, site.pieces(site.lay())))
+    assert lag_in(survey) == (pytest.approx(0.15, abs=0.02), "s")

@@ -34,3 +34,24 @@ def test_spikes_are_named_and_give_no_target(tmp_path):
 def test_an_anomaly_is_no_spike(tmp_path, step, noise):
     survey = em.read_survey(table(tmp_path / "a.csv", step, noise=noise), "em61")
     assert not np.isnan(survey.sounding.data).any()
+
+
+def test_an_error_of_phase_on_a_strong_anomaly_is_no_spike(tmp_path):
+    array, x = em.SensorArray.preset("gem3").replace(sampling=em.Frequencies([5025])), np.arange(0, 10, 0.02)
+    data = 1000 * np.exp(-(((x - 5) / 0.3) ** 2)) + np.random.default_rng(0).normal(size=(len(x), 2)) @ [
+        1,
+        1j,
+    ]
+    data[250] *= np.exp(0.05j)
+    data[100] += 50j
+    np.savetxt(
+        tmp_path / "a.csv",
+        np.c_[x, 0 * x, data.real, data.imag],
+        "%.3f",
+        ",",
+        header="x,y,I1,Q1",
+        comments="",
+    )
+    sounding = em.read_survey(tmp_path / "a.csv", array).sounding
+    left_out = sounding.sites.positions[np.isnan(sounding.data).any(axis=(1, 2)), 0]
+    assert left_out == pytest.approx([x[100]], abs=0.02)

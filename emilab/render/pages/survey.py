@@ -45,7 +45,8 @@ def survey_page(result: SurveyResult, digs: DigList | None = None, marks: Sequen
         sections.append(Section("Data", [Picture("profiles", anomaly_profiles(result, anomalies), caption)]))
     rows = (np.arange(count) if digs is None else digs.order)[:_MOST_CURVES]
     if curves := [Curves(f"Target {row + 1}", _object(result, row)) for row in rows]:
-        figure = polarizability_figure(curves, result.survey.array.sampling, "relative")
+        unit = "relative" if result.survey.gain is None else ""
+        figure = polarizability_figure(curves, result.survey.array.sampling, unit)
         order = "" if digs is None else ", in the order of the dig list"
         caption = f"The three principal polarizabilities of each target{order}.{first_of(len(curves), count)}"
         sections.append(Section("Polarizabilities", [Picture("polarizabilities", figure, caption)]))

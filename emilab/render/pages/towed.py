@@ -7,7 +7,7 @@ import numpy as np
 from emilab.render.page import Page, Picture, Section, Table, page_of
 from emilab.render.pages.ranked import ranked_page
 from emilab.render.polarizability_plots import first_of
-from emilab.render.style import GREEN, INK, MUTED, ORANGE, RED
+from emilab.render.style import GREEN, INK, ORANGE, RED
 from emilab.render.survey_map import Marks
 from emilab.render.towed_plots import MOST_SERIES, object_figure, series_of, sweep_figure
 from emilab.study.monte_carlo.sweep import settings_text, value_text
@@ -68,7 +68,7 @@ def _marks(score: SiteScore) -> list[Marks]:
     hollow = {"mfc": "none", "ms": 12}
     marks = [
         Marks("Munitions", objects[munition & found], {**hollow, "marker": "s", "color": GREEN, "mew": 1.6}),
-        Marks("Clutter", objects[~munition & found], {**hollow, "color": MUTED, "mew": 0.8}),
+        Marks("Clutter", objects[~munition & found], {**hollow, "color": INK, "mew": 0.6}),
         Marks("Munitions not found", objects[munition & ~found], {"marker": "X", "color": RED, "ms": 12}),
         Marks("Clutter not found", objects[~munition & ~found], {"marker": "x", "color": INK}),
         Marks("False targets", targets[score.is_false], {**hollow, "marker": "D", "color": ORANGE}),
