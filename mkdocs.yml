@@ -54,6 +54,7 @@ nav:
       - scenarios.md
       - scenario-keys.md
       - api.md
+      - survey-tables.md
       - tables.md
       - formats.md
       - limits.md

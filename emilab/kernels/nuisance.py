@@ -27,7 +27,7 @@ def reflections(patterns: Floats, starts: Ints) -> tuple[Floats, Ints]:
             for n in range(len(own)):
                 own[n] = pattern[first + n]
             for k in range(counts[g]):
-                _reflect(own, out[k, first:last])
+                _reflect(out[counts[g] : counts[g] + 1], out[k], first, last)
             for n in range(len(own)):
                 energy += own[n] ** 2
             scale = sqrt((1 - 1 / sqrt(1 + energy)) / energy) if energy > _SLIGHT else 0.0
@@ -43,26 +43,26 @@ def whiten(values: Floats, weights: Floats, vectors: Floats, counts: Ints, start
     for row in values:
         for n in range(len(row)):
             row[n] *= weights[n]
-        for g in range(len(counts)):
-            own = row[starts[g] : starts[g + 1]]
-            for k in range(counts[g]):
-                _reflect(own, vectors[k, starts[g] : starts[g + 1]])
+    for g in range(len(counts)):
+        for k in range(counts[g]):
+            _reflect(values, vectors[k], starts[g], starts[g + 1])
 
 
 @kernel
 def solve(values: Floats, vectors: Floats, counts: Ints, starts: Ints) -> None:
     """Apply the `reflections` again, in the other order. What is left of whitened `values` is their noise."""
-    for row in values:
-        for g in range(len(counts)):
-            own = row[starts[g] : starts[g + 1]]
-            for k in range(counts[g] - 1, -1, -1):
-                _reflect(own, vectors[k, starts[g] : starts[g + 1]])
+    for g in range(len(counts)):
+        for k in range(counts[g] - 1, -1, -1):
+            _reflect(values, vectors[k], starts[g], starts[g + 1])
 
 
 @kernel
-def _reflect(values: Floats, vector: Floats) -> None:
-    along = 0.0
-    for n in range(len(values)):
-        along += values[n] * vector[n]
-    for n in range(len(values)):
-        values[n] -= along * vector[n]
+def _reflect(values: Floats, vector: Floats, first: int, last: int) -> None:
+    # Unsigned indices cannot count from the end, which lets the compiler use vector instructions.
+    low, high = np.uint64(first), np.uint64(last)
+    for i in range(len(values)):
+        along = 0.0
+        for n in range(low, high):
+            along += values[i, n] * vector[n]
+        for n in range(low, high):
+            values[i, n] -= along * vector[n]

@@ -70,8 +70,10 @@ def place_rows(array: SensorArray, sites: Sites, site: Ints, channel: Ints) -> G
     poses, pose = poses_of(array, sites, site, channel)
     first, origin = pose * (len(array.wiring.starts) - 1), sites.positions[site[0]] * (1, 1, 0)
     both = first[:, None] + array.pairs[channel] + (0, len(array.transmitters))
-    coils, index = np.unique(both.T.ravel(), return_inverse=True)
-    return Geometry(_placed(array, poses, coils, origin), index[: len(site)], index[len(site) :], origin)
+    is_used = np.zeros(both.max() + 1, bool)
+    is_used[both] = True
+    transmitters, receivers = (is_used.cumsum() - 1).take(both.T)
+    return Geometry(_placed(array, poses, np.flatnonzero(is_used), origin), transmitters, receivers, origin)
 
 
 def poses_of(array: SensorArray, sites: Sites, site: Ints, channel: Ints) -> tuple[Sites, Ints]:

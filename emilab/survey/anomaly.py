@@ -71,7 +71,7 @@ def picked(
 
 def cut_out(sounding: Sounding, stations: Ints) -> Sounding:
     """Part of a survey with the relative error added to its sigma. `stations` are its indices."""
-    size = np.abs(np.nan_to_num(sounding.data))
+    size = np.fmax(abs(sounding.data), 0)
     # A slight shift makes a large error where the signal crosses zero, so neighbours set the size too.
     breaks = np.r_[0, (np.diff(stations) > 1) | (np.diff(sounding.sites.lines) != 0)]
     for part in stretches(np.cumsum(breaks)):

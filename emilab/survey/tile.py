@@ -171,9 +171,9 @@ class Tile:
             moves, turns = tensors[0] @ design[1:], tensors[0] @ TURNS @ design[0]
             turns += arms[[1, 2, 0]] * moves[[2, 0, 1]] - arms[[2, 0, 1]] * moves[[1, 2, 0]]
             signal, slopes = tensors @ design[0] * weights, np.vstack([SHIFT * moves, TURN * turns]) * weights
-        self.sources.append(
-            source := Source(position, tensors, rows, np.nan_to_num(signal), np.nan_to_num(slopes))
-        )
+        signal[np.isnan(signal)], slopes[np.isnan(slopes)] = 0, 0
+        source = Source(position, tensors, rows, signal, slopes)
+        self.sources.append(source)
         self.model[:, rows] += source.signal
         self.slopes[:, rows] += source.slopes
         return source

@@ -68,11 +68,9 @@ class Window(Objective):
         """The place around `point` (2,) where a lone dipole would explain most of a residual, and that χ²."""
         places = point + self.tile.width * _OFFSETS
         grid = np.array([(x, y, -depth) for depth in _DEPTHS for x, y in places])
-        layout = (
-            np.nan_to_num(self.geometry.fields(grid), copy=False),
-            self.geometry.transmitters,
-            self.geometry.receivers,
-        )
+        fields = self.geometry.fields(grid)
+        fields[np.isnan(fields)] = 0
+        layout = fields, self.geometry.transmitters, self.geometry.receivers
         residual = trial.residual[:2].copy()
         nuisance.solve(residual, *self._reflections)
         gains = scan(*layout, scan_roots(*layout, self._gains), residual * self._gains)

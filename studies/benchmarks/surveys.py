@@ -56,7 +56,7 @@ def main(seed=0, against_release=True):
         array, small, text, square, wide = (
             Path(name, file) for file in ("array.npz", "small.csv", "14.csv", "14.h5", "44.h5")
         )
-        em.Scene("ultratem", em.Sphere(0.05, position=(0, 0, -0.3))).measure().save(array)
+        em.Scene("ultratem", em.Sphere(0.05, em.STEEL, (0, 0, -0.3))).measure().save(array)
         logged(small, 4, seed)
         truth = logged(text, 14, seed)
         new = timed("this version", ROOT, (array, small, text), truth)
