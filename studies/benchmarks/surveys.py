@@ -56,7 +56,10 @@ def main(seed=0, against_release=True):
         array, small, text, square, wide = (
             Path(name, file) for file in ("array.npz", "small.csv", "14.csv", "14.h5", "44.h5")
         )
-        em.Scene("ultratem", em.Sphere(0.05, em.STEEL, (0, 0, -0.3))).measure().save(array)
+        # The release knows no waveform of one polarity, and finding targets needs none.
+        coils = em.SensorArray.preset("ultratem")
+        coils = coils.replace(sampling=em.TimeGates(coils.sampling.centers))
+        em.Scene(coils, em.Sphere(0.05, em.STEEL, (0, 0, -0.3))).measure().save(array)
         logged(small, 4, seed)
         truth = logged(text, 14, seed)
         new = timed("this version", ROOT, (array, small, text), truth)
