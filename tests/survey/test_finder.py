@@ -1,5 +1,7 @@
 """Finding sources under a towed array, in logs that `Scene` simulates."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -55,7 +57,7 @@ def tiled(tmp_path, monkeypatch):
     empty = survey_of(tmp_path / "one.h5", [SHOT], 10)
     pieces = tiling.pieces_of(empty, footprint_of(ARRAY))
     assert len(pieces) > 2
-    borders = [(first.high[0] + second.low[0]) / 2 for first, second in zip(pieces, pieces[1:], strict=False)]
+    borders = [(first.high[0] + second.low[0]) / 2 for first, second in pairwise(pieces)]
     bodies = [SHOT.replace(position=(x, 0.4 * k, -0.3)) for k, x in enumerate(borders)]
     return survey_of(tmp_path / "s.h5", bodies, 10), bodies
 
