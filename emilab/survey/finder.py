@@ -154,7 +154,7 @@ class Finder:
             self.tile.remove(source)
         tensors = trial.unknowns.reshape(len(trial.unknowns), trial.size, 6).transpose(1, 0, 2)
         found = zip(trial.positions, tensors, self._strengths(window, trial), strict=True)
-        return [*old, *(self.tile.add(*own) for own in found)]
+        return [*old, *(self.tile.add(*own, window.indices) for own in found)]
 
 
 def _positions(sources: list[Source]) -> Floats:

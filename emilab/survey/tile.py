@@ -48,7 +48,7 @@ class Source:
     @property
     def strength(self) -> float:
         """Its peak signal over the noise."""
-        return float(np.sqrt(np.square(self.signal).sum(axis=0).max(initial=0)))
+        return float(np.sqrt(np.square(self.signal).sum(axis=0).max()))
 
 
 class Tile:
@@ -157,20 +157,20 @@ class Tile:
         """The coils of some rows."""
         return place_rows(self.array, self.sites, self.station[rows], self.channel[rows])
 
-    def add(self, position: Floats, tensors: Floats, strength: float) -> Source:
-        """Put a source of about this peak `strength` into the model."""
-        radius = self.width / 2 + self.distance(position) * max(strength / _NEGLIGIBLE, 1) ** (1 / 6)
+    def add(self, position: Floats, tensors: Floats, strength: float, seen_by: Ints) -> Source:
+        """Put a source into the model, whose peak in the rows `seen_by` is about this `strength`.
+
+        It reaches the nearest of those rows at least, even from a wide gap between two lines.
+        """
+        aside = max(self.width / 2, np.linalg.norm(self.looks[seen_by] - position[:2], axis=1).min())
+        radius = aside + self.distance(position) * max(strength / _NEGLIGIBLE, 1) ** (1 / 6)
         rows = self.rows_near(position[None, :2], np.array([radius]))
-        signal, slopes = np.empty((len(tensors), 0)), np.empty((6, 0))
-        if len(rows):
-            design = self.geometry(rows).tensor_columns(position[None], slopes=True)[0]
-            weights, arms = (
-                self.channel_weights[self.channel[rows]],
-                (position - self.poses.positions[self.pose[rows]]).T,
-            )
-            moves, turns = tensors[0] @ design[1:], tensors[0] @ TURNS @ design[0]
-            turns += arms[[1, 2, 0]] * moves[[2, 0, 1]] - arms[[2, 0, 1]] * moves[[1, 2, 0]]
-            signal, slopes = tensors @ design[0] * weights, np.vstack([SHIFT * moves, TURN * turns]) * weights
+        design = self.geometry(rows).tensor_columns(position[None], slopes=True)[0]
+        weights = self.channel_weights[self.channel[rows]]
+        arms = (position - self.poses.positions[self.pose[rows]]).T
+        moves, turns = tensors[0] @ design[1:], tensors[0] @ TURNS @ design[0]
+        turns += arms[[1, 2, 0]] * moves[[2, 0, 1]] - arms[[2, 0, 1]] * moves[[1, 2, 0]]
+        signal, slopes = tensors @ design[0] * weights, np.vstack([SHIFT * moves, TURN * turns]) * weights
         signal[np.isnan(signal)], slopes[np.isnan(slopes)] = 0, 0
         source = Source(position, tensors, rows, signal, slopes)
         self.sources.append(source)

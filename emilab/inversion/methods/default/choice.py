@@ -88,11 +88,19 @@ class Candidate:
         )
 
     @property
-    def is_within_truncation(self) -> bool:
-        """Whether the terms beyond the model's own could leave the misfit that it has."""
-        return self.excess * self._evidence.price < _TRUNCATION * (
-            self.bodies.gain + self._wrong_poses[0].sum()
-        )
+    def needs_nothing_else(self) -> bool:
+        """Whether the bodies alone come within a price of the noise."""
+        return self._left(0) < 0
+
+    @property
+    def needs_only_poses(self) -> bool:
+        """Whether the bodies reach the noise with wrong poses, but for their second order."""
+        explained = self._wrong_poses[0].sum()
+        return self._left(explained) < _TRUNCATION**2 * explained
+
+    def _left(self, explained: float) -> float:
+        """The χ² beyond what is `explained`, the noise and one price."""
+        return self.bodies.trial.cost - explained - self._evidence.expected(self.size) - self._evidence.price
 
     @property
     def is_down_to_poses(self) -> bool:

@@ -62,6 +62,11 @@ class Search:
             trial = min(trial, other, key=self.evidence.merit)
         return trial
 
+    def go_on(self, least: int, most: int, stop: Callable[[Trial], bool]) -> Trial:
+        """After an early end, add dipoles until `stop`. If they reach the noise, those that pay are kept."""
+        trial, _ = self._grow(self.best[max(self.best)], least, self.room(least, most), stop)
+        return self._shrink(trial, least, most) if self.evidence.at_noise(trial) else trial
+
     def _shaken(self, trial: Trial) -> Trial:
         """A fresh start from some of a trial's objects."""
         size = self.random.integers(1, min(trial.size, 5))

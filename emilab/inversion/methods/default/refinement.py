@@ -17,6 +17,8 @@ _MARGINAL = 30
 _WORTH_A_MOVE = 3
 #: A search for dipoles is cheap, so it may add this many before the first of them is doubted.
 _LAG = 2
+#: One body's extent can pass for about this many objects.
+_PIECES = 3
 
 
 class Refinement:
@@ -36,10 +38,15 @@ class Refinement:
             first = self._first()
             return first and self._grown(first)
         search, trial, best = self.search, self.dipoles, self._grown(self._pruned(self._start))
-        if best.excess > _WORTH_A_MOVE and (search.has_few_rows or not best.is_within_truncation):
-            # An extent may have taken up objects that were yet to be found, so the search goes on.
-            most = self.most if search.has_few_rows else min(self.most, trial.size + _LAG)
-            trial = search.run(self.least, most, lambda _: False)
+        # An extent may have taken up objects that were yet to be found, so the search goes on.
+        is_misfit, is_pliant = (
+            best.excess > _WORTH_A_MOVE,
+            best.bodies.amounts[0].size > search.objective.rows.max(),
+        )
+        if search.has_few_rows and (is_misfit or is_pliant):
+            trial = search.run(self.least, self.most, lambda _: False)
+        elif is_misfit:
+            trial = search.go_on(self.least, self.most, self._has_tailed_off)
         if self.least <= trial.size <= self.most and self.doubt.is_quiet(trial):
             return min(best, self.moves.as_dipoles(trial), key=score)
         return best
@@ -52,6 +59,12 @@ class Refinement:
         if self.doubt.is_suspect(fewer, more) and (start := self._promising(fewer, more)):
             self._start = start if start.misfit < latest.cost or start.excess < 1 else None
         return self._start is not None
+
+    def _has_tailed_off(self, latest: Trial) -> bool:
+        """Whether the dipoles outnumber what the bodies could hide, or the last `_LAG` gain only a tail."""
+        assert self._start is not None
+        is_many = latest.size > _PIECES * self._start.size
+        return is_many or self.doubt.is_slight(self.search.best[latest.size - _LAG], latest)
 
     def _promising(self, fewer: Trial, more: Trial, *, always: bool = False) -> Candidate | None:
         """The dipoles of `fewer` as settled bodies, unless these fall far short of what `more` gains."""
@@ -141,7 +154,12 @@ class Refinement:
 
     def _simplest(self, best: Candidate) -> Candidate:
         """As dipoles, unless their extent pays. If it does for one, all are real bodies, and keep theirs."""
-        if not best.bodies.spans.any() or best.bodies.gain > _MARGINAL * self._price:
+        is_marginal = best.bodies.gain < _MARGINAL * self._price
+        is_unsure = len(self.search.problem.sounding.sites) > 1 and not best.needs_nothing_else
+        if not best.bodies.spans.any() or not (is_marginal or is_unsure):
             return best
-        dipoles = best.bodies.changed(DIPOLE, 0 * best.bodies.spans)
-        return min(self.moves.judged(dipoles.descended(4)), best, key=score)
+        dipoles = self.moves.judged(best.bodies.changed(DIPOLE, 0 * best.bodies.spans).descended(4))
+        if is_unsure and best.size in self.search.best:
+            dipoles = min(dipoles, self.moves.as_dipoles(self.search.best[best.size]), key=score)
+        # With few channels, an extent can take up most errors of pose, and would then misplace the object.
+        return dipoles if is_unsure and dipoles.needs_only_poses else min(dipoles, best, key=score)
