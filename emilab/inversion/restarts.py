@@ -106,6 +106,11 @@ class Restarts:
                 self.found.append(image)
             else:
                 self._descend(pose, positions[index], axes[index], pose.shapes[index])
+        # One place may hold a minimum for each choice of the axis.
+        for pose in [pose for pose in self._plausible() if pose.shapes[index] is REVOLUTION]:
+            for first in (1, 2):
+                axes = np.roll(pose.axes[index], -first, axis=1)
+                self._descend(pose, pose.trial.positions[index], axes, REVOLUTION)
         return self.found or [start]
 
     def _axes_at(self, place: Floats) -> Floats:

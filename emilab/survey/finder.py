@@ -87,7 +87,7 @@ class Finder:
         """The problem of some `sources` and a place; None if too few rows see them."""
         tile, points = self.tile, np.array([point, *(source.position[:2] for source in sources)])
         radii = np.maximum([0, *(_SEEN * tile.distance(source.position) for source in sources)], tile.width)
-        rows = tile.rows_near(points, radii.clip(max=2 * tile.width))
+        rows = tile.rows_near(points, radii.clip(max=2 * tile.width) + [tile.aside(own) for own in points])
         if len(rows) < 6 * (len(sources) + 1):
             return None
         return Window(tile, rows, tile.without_others(sources, rows), points)
@@ -154,7 +154,7 @@ class Finder:
             self.tile.remove(source)
         tensors = trial.unknowns.reshape(len(trial.unknowns), trial.size, 6).transpose(1, 0, 2)
         found = zip(trial.positions, tensors, self._strengths(window, trial), strict=True)
-        return [*old, *(self.tile.add(*own, window.indices) for own in found)]
+        return [*old, *(self.tile.add(*own) for own in found)]
 
 
 def _positions(sources: list[Source]) -> Floats:

@@ -1,6 +1,7 @@
 """A piece of a survey as rows of whitened numbers, with the sources that have been found in it."""
 
 from dataclasses import dataclass
+from math import hypot
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
@@ -84,7 +85,8 @@ class Tile:
         )
         #: Where each row looks, (rows, 2).
         self.looks = self.poses.positions[self.pose, :2] + turned
-        self._tree, self._reach = KDTree(self.sites.positions[:, :2]), self._farthest_look()
+        self._recorded = np.flatnonzero(self.is_present.reshape(self.shape).any(axis=1))
+        self._tree, self._reach = KDTree(self.sites.positions[self._recorded, :2]), self._farthest_look()
         self.ceiling = float(np.median(self.sites.positions[:, 2]) + self.array.outline[:, 2].min())
 
         size = np.sqrt(np.square(self.data).sum(axis=0)).reshape(self.shape)
@@ -139,15 +141,20 @@ class Tile:
         patterns = np.vstack([self.slopes.take(rows, axis=1), self.soil.take(rows, axis=1)]) * weights
         return *nuisance.reflections(patterns, starts), starts
 
+    def aside(self, point: Floats) -> float:
+        """How far a `point` (2,) lies in a gap between lines, or beyond the last one."""
+        stations = self._recorded[self._tree.query(point)[1]]
+        rows = stations * self.shape[1] + np.flatnonzero(self.is_present.reshape(self.shape)[stations])
+        return max(float(np.linalg.norm(self.looks[rows] - point, axis=1).min()) - self.width / 4, 0)
+
     def distance(self, position: Floats) -> float:
-        """How far a point is below the coils."""
-        return max(self.ceiling - float(position[2]), self.width / 8)
+        """How far a point is from the nearest coils."""
+        return hypot(max(self.ceiling - position[2], self.width / 8), self.aside(position[:2]))
 
     def rows_near(self, points: Floats, radii: Floats) -> Ints:
         """The rows with data that look within its radius of any of `points` (n, 2)."""
-        stations = np.unique(
-            np.concatenate(self._tree.query_ball_point(points, radii + self._reach)).astype(int)
-        )
+        near = np.concatenate(self._tree.query_ball_point(points, radii + self._reach)).astype(int)
+        stations = self._recorded[np.unique(near)]
         rows = (stations[:, None] * self.shape[1] + np.arange(self.shape[1])).ravel()
         x, y = self.looks[rows].T
         is_near = ((x - points[:, :1]) ** 2 + (y - points[:, 1:]) ** 2 < radii[:, None] ** 2).any(axis=0)
@@ -157,13 +164,9 @@ class Tile:
         """The coils of some rows."""
         return place_rows(self.array, self.sites, self.station[rows], self.channel[rows])
 
-    def add(self, position: Floats, tensors: Floats, strength: float, seen_by: Ints) -> Source:
-        """Put a source into the model, whose peak in the rows `seen_by` is about this `strength`.
-
-        It reaches the nearest of those rows at least, even from a wide gap between two lines.
-        """
-        aside = max(self.width / 2, np.linalg.norm(self.looks[seen_by] - position[:2], axis=1).min())
-        radius = aside + self.distance(position) * max(strength / _NEGLIGIBLE, 1) ** (1 / 6)
+    def add(self, position: Floats, tensors: Floats, strength: float) -> Source:
+        """Put a source of about this peak `strength` into the model."""
+        radius = self.width / 2 + self.distance(position) * max(strength / _NEGLIGIBLE, 1) ** (1 / 6)
         rows = self.rows_near(position[None, :2], np.array([radius]))
         design = self.geometry(rows).tensor_columns(position[None], slopes=True)[0]
         weights = self.channel_weights[self.channel[rows]]

@@ -6,9 +6,11 @@ import pytest
 import emilab as em
 from emilab.targets.catalogue import catalogue_item
 from studies.papers.barrowes_six_objects import errors, six_objects
-from studies.papers.barrowes_sweeps import BLIND, calibration_item
-from studies.papers.song_offsets import stand
+from studies.papers.barrowes_sweeps import BLIND, UP, calibration_item
+from studies.papers.song_offsets import ARRAY, item, position_errors, stand
 from studies.validation.dipole_limits import at_snr, munition_scene, with_neighbour
+from studies.validation.random_scenes import random_scene, score
+from studies.validation.site_errors import grid_scene
 from studies.validation.whole_bodies import close_scene, judged, length_of, scenes
 
 TEMTADS, METALMAPPER = em.SensorArray.preset("temtads"), em.SensorArray.preset("metalmapper")
@@ -133,3 +135,22 @@ def test_the_reports_six_objects_are_six():
     fit = em.invert(scene.measure(0))
     assert len(fit.objects) == 6
     assert errors(scene, fit).max() < 2
+
+
+@pytest.mark.parametrize(("array", "count", "reach"), [(TEMTADS, 8, 0.8), (METALMAPPER, 5, 0.5)])
+def test_extents_do_not_swallow_a_crowd_of_dipoles(array, count, reach):
+    random = np.random.default_rng([31, count])
+    drawn = (random_scene(random, array, count, reach, 0) for _ in range(10))
+    assert all(score(scene, em.invert(scene.measure(random)))[0] for scene in drawn)
+
+
+def test_a_given_count_parts_a_small_body_from_the_one_below_it():
+    bodies = [item("105mm", 0, 0.6, (1, 0, 0)), item("SO2", 0.5, 0.49, UP), item("37mm", 0.5, 0.3, UP)]
+    scene = stand(ARRAY, bodies, "full")
+    assert max(position_errors(scene, em.invert(scene.measure(seed), 3)).max() for seed in (1, 2, 3)) < 3
+
+
+def test_an_extent_does_not_take_up_wrong_poses():
+    scene = grid_scene(0.75, (0, 0, 1))
+    errors = [em.invert(scene.measure(seed), 1).positions[0] - scene.target.position for seed in range(10)]
+    assert np.linalg.norm(errors, axis=1).max() < 0.15

@@ -93,6 +93,11 @@ def test_the_threshold_reaches_the_search():
     assert result.headline().startswith("0 of 1 objects")
 
 
+def test_a_site_too_small_to_level_is_refused_without_naming_a_temporary_file():
+    with pytest.raises(em.InputError, match=r"^the simulated log has \d+ distinct positions"):
+        em.TowedStudy(ARRAY, (2, 1), tow=em.Tow(speed=3, line_spacing=3)).run(1)
+
+
 def test_a_bad_case_is_refused_before_any_work(monkeypatch):
     monkeypatch.setattr(em.TowedSite, "lay", None)
     with pytest.raises(em.InputError, match=r"sweep at study.tow.height = 0.01: .*touch the ground"):

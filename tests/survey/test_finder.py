@@ -10,6 +10,7 @@ from emilab.running.journal import Journal
 from emilab.soundings.footprint import footprint_of
 from emilab.study.towed.score import pair
 from emilab.survey import targets, tiling
+from emilab.survey.tile import Tile
 
 ARRAY = em.SensorArray.preset("ultratem").replace(sampling=em.TimeGates([154e-6, 500e-6, 1e-3, 2420e-6]))
 SHOT = em.Sphere(0.07, em.STEEL, (3, 0.75, -0.25))
@@ -48,6 +49,21 @@ def test_a_strong_object_between_two_lines_is_listed_once(tmp_path):
 def test_a_weak_object_beside_a_strong_one_is_found(tmp_path, place):
     bodies = [SHOT, em.Sphere(0.022, em.STEEL, (*place, -0.15))]
     assert_found_once(em.invert_survey(survey_of(tmp_path / "s.h5", bodies), workers=1), bodies)
+
+
+@pytest.mark.parametrize("aside", [1.6, 2.0])
+def test_an_object_up_to_a_metre_beyond_the_receivers_is_listed_once(tmp_path, aside):
+    beside = em.Sphere(0.12, em.STEEL, (0, 1.5 + aside, -0.13))
+    found = places_in(em.invert_survey(survey_of(tmp_path / "s.h5", [SHOT, beside]), workers=1))
+    np.testing.assert_allclose(found, [SHOT.position, beside.position], atol=0.15)
+
+
+def test_a_source_in_a_gap_of_the_track_is_taken_off_its_nearest_rows(tmp_path):
+    survey = survey_of(tmp_path / "s.h5", [SHOT])
+    tile = Tile(survey.part(np.arange(len(survey.sites))), footprint_of(ARRAY))
+    place = np.array([3, 5, -0.05])
+    source = tile.add(place, np.ones((3, 6)), 1)
+    assert np.linalg.norm(tile.looks - place[:2], axis=1).argmin() in source.rows
 
 
 @pytest.fixture

@@ -145,7 +145,10 @@ class TowedStudy(ResumableStudy, kind="towed"):
         """The processing is given the logger's file and the instrument, and nothing else."""
         with tempfile.TemporaryDirectory(prefix="emilab-site-") as folder:
             path = write_log(Path(folder, self._log_name(site)), site.array, site.pieces(objects, runner))
-            survey = replace(read_survey(path, site.array, gain=1), source=path.name)
+            try:
+                survey = replace(read_survey(path, site.array, gain=1), source=path.name)
+            except InputError as error:
+                raise InputError(str(error).replace(str(path), "the simulated log")) from None
         return find_targets(survey, runner, journal, seed=self.seed, threshold=self.threshold)
 
     def _training(self, runner: Runner, journal: Journal) -> Training | None:

@@ -64,7 +64,7 @@ class Moves:
         for own in (plain, whole) if bodies.spans.any() else (whole,):
             dipoles = self.search.add(own, own.at(bodies.positions, slopes=False), tries=2)
             grown.append(self.judged(self.held(dipoles, bodies if own is plain else None).settled()))
-            if grown[-1].at_noise:
+            if grown[-1].at_noise and grown[-1].score < self.judged(bodies).score:
                 break
         return min(grown, key=score)
 
