@@ -26,8 +26,8 @@ def page(name):
     return partial(run_examples, DOCS / f"{name}.md")
 
 
-def stand():
-    em.load_scenario("test-stand").run(folder="stand")
+def scenario(name):
+    return lambda: print(em.load_scenario(name).run(folder="out").headline())
 
 
 def location_error():
@@ -37,7 +37,8 @@ def location_error():
 
 #: For each source: what to run, and the file that each picture is made from.
 SOURCES = {
-    "test-stand": (stand, {"test-stand": "stand/view.png"}),
+    "test-stand": (scenario("test-stand"), {"test-stand": "out/view.png"}),
+    "towed-site": (scenario("towed-site"), {"tutorial-site": "out/map.png"}),
     "tutorial-layout": (
         page("tutorial-layout"),
         {"tutorial-plan": "design/plan.png", "tutorial-depths": "comparison/depth-curves.png"},
