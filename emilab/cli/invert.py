@@ -139,8 +139,10 @@ def invert(
         journal_in(folder, identity, overwrite, names) as journal,
     ):
         with progress_bar("Inverting"):
-            where = {"workers": workers, "client": scheduler, "journal": journal}
-            result = rank(invert_survey(file, instrument, crs=crs, **where, **settings), runner)
+            inverted = invert_survey(
+                file, instrument, workers=workers, client=scheduler, journal=journal, crs=crs, **settings
+            )
+            result = rank(inverted, runner)
         deliver(result, folder)
 
 

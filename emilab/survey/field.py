@@ -134,7 +134,7 @@ def read_survey(
         footprint, fixes = footprint_of(array), mend_fixes(recording, held_fixes, bridge)
         points = np.where(np.reshape(recording.blank, (-1, 1)), np.nan, fixes.points)
         track = follow_track(points, recording.lines)
-        stray = np.count_nonzero((track.stations < 0) & np.isfinite(points[:, 0]))
+        stray = int(np.count_nonzero((track.stations < 0) & np.isfinite(points[:, 0])))
         _check_track(path, recording, track, stray, footprint.width)
         poses, of_poses = poses_along(str(path), fixes, track, array.height, recording.bearings, heading)
         sites = poses.sites()

@@ -129,7 +129,7 @@ def _crossed(
         places[station, group] @ [1, 1j],
         velocities[station] @ [1, 1j],
     )
-    left, found = sizes * (ways != 0), []
+    left, found = sizes * (ways != 0), list[tuple[float, Floats, float]]()
     while left.any() and len(found) < _CANDIDATES:
         peak = left.argmax()
         way = ways[peak] / abs(ways[peak])

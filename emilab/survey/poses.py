@@ -28,7 +28,7 @@ class Poses:
 
     def sites(self, lag: float = 0.0, *, attitude_lags: bool = True) -> Sites:
         """The poses as they were `lag` earlier by the clock. Height and angles may be left as recorded."""
-        defaults = {"x": np.nan, "y": np.nan, "height": self.height, "heading": self.track.headings[:, None]}
+        defaults: dict[str, float | Floats] = {"height": self.height, "heading": self.track.headings[:, None]}
         parts = []
         for name in ("x", "y", "height", *ANGLES):
             found, default = np.full((len(self.track.runs), 1), np.nan), defaults.get(name, 0.0)
@@ -45,8 +45,8 @@ class Poses:
                 default = np.nanmean(found, axis=1, keepdims=True)
             parts.append(np.where(np.isnan(found), default, found))
         poses = np.stack(np.broadcast_arrays(*parts), axis=-1)
-        angles = np.angle(np.exp(1j * poses[..., 3:]).sum(axis=1))
-        sites = Sites.path(poses[..., :3].mean(axis=1), *angles.T, lines=self.track.runs)
+        heading, pitch, roll = np.angle(np.exp(1j * poses[..., 3:]).sum(axis=1)).T
+        sites = Sites.path(poses[..., :3].mean(axis=1), heading, pitch, roll, lines=self.track.runs)
         if poses.shape[1] == 1:
             return sites
         flat = poses.reshape(-1, 6)

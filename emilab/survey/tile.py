@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import hypot
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial import KDTree
 
@@ -102,7 +103,7 @@ class Tile:
         self._nearness /= np.median(self._nearness)
         self.soil = self._soil_seen()
 
-    def _filled_and_mixed(self) -> tuple[Floats, Floats]:
+    def _filled_and_mixed(self) -> tuple[NDArray[np.bool_], Floats]:
         """Which rows have data, and the mixtures (columns, gates). Missing gates follow the usual decay."""
         missing = np.isnan(self.gates)
         self.gates[missing] = 0

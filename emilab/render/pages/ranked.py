@@ -14,6 +14,7 @@ from emilab.render.things import with_verdicts
 from emilab.render.view import View
 from emilab.survey.ranking import RankedResult
 from emilab.survey.result import SurveyResult
+from emilab.tables.coordinates import Coordinates
 
 _SCALE = (
     "The ranking compares sizes with the library's, so it holds only if both are in one unit. For a library "
@@ -29,6 +30,7 @@ def _page(result: RankedResult) -> Page:
 def ranked_page(result: RankedResult, marks: Sequence[Marks] = ()) -> Page:
     """The page, with any further `marks` on a survey's maps."""
     digs, inverted = result.dig_list, result.inverted
+    coordinates: Coordinates | None
     if isinstance(inverted, SurveyResult):
         page, coordinates = survey_page(inverted, digs, marks), inverted.survey.coordinates
     else:

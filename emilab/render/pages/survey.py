@@ -116,7 +116,7 @@ def _view(result: SurveyResult, digs: DigList | None) -> Picture:
         sites = _stretches(sites, np.flatnonzero(apart <= max(distances[rows].max(), apart.min()) + _AROUND))
         caption = f"The {len(rows)} targets around target {distances.argmin() + 1}, and the track, in metres."
     site = int(np.hypot(*(sites.positions[:, :2] - center).T).argmin())
-    objects, numbers = [_object(result, row) for row in rows], (rows + 1).tolist()
+    objects, numbers = [_object(result, row) for row in rows.tolist()], (rows + 1).tolist()
     items = [*things.instrument(survey.array, sites, site), *things.fitted(objects, numbers)]
     if digs is not None:
         items = things.with_verdicts(items, digs.positions[rows], digs.dig[rows], rows + 1)
