@@ -63,9 +63,10 @@ class Search:
         return trial
 
     def go_on(self, least: int, most: int, stop: Callable[[Trial], bool]) -> Trial:
-        """After an early end, add dipoles until `stop`. If they reach the noise, those that pay are kept."""
+        """After an early end, add dipoles until `stop`. Those at the end that gain nothing are dropped."""
         trial, _ = self._grow(self.best[max(self.best)], least, self.room(least, most), stop)
-        return self._shrink(trial, least, most) if self.evidence.at_noise(trial) else trial
+        is_idle = not self.evidence.pays(self.best[trial.size - 1], trial)
+        return self._shrink(trial, least, most) if is_idle or self.evidence.at_noise(trial) else trial
 
     def _shaken(self, trial: Trial) -> Trial:
         """A fresh start from some of a trial's objects."""

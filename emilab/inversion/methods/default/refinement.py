@@ -30,6 +30,17 @@ class Refinement:
         #: Bodies that did as well as more dipoles, and so ended the search.
         self._start: Candidate | None = None
         self.dipoles = search.run(least, most, self._is_outdone) if most else search.best[0]
+        # Several bodies cost more to refine than the rest of the search, which may show them to be dipoles.
+        is_crowd = self._start and self._start.size >= _PIECES and self._start.excess > _WORTH_A_MOVE
+        if is_crowd and self.doubt.is_settled(self._further):
+            self.dipoles, self._start = self._further, None
+
+    @cached_property
+    def _further(self) -> Trial:
+        """The search continued, since an extent may have taken up objects that were yet to be found."""
+        if self.search.has_few_rows:
+            return self.search.run(self.least, self.most, lambda _: False)
+        return self.search.go_on(self.least, self.most, self._has_tailed_off)
 
     @cached_property
     def best(self) -> Candidate | None:
@@ -37,17 +48,12 @@ class Refinement:
         if not self._start:
             first = self._first()
             return first and self._grown(first)
-        search, trial, best = self.search, self.dipoles, self._grown(self._pruned(self._start))
-        # An extent may have taken up objects that were yet to be found, so the search goes on.
-        is_misfit, is_pliant = (
-            best.excess > _WORTH_A_MOVE,
-            best.bodies.amounts[0].size > search.objective.rows.max(),
-        )
-        if search.has_few_rows and (is_misfit or is_pliant):
-            trial = search.run(self.least, self.most, lambda _: False)
-        elif is_misfit:
-            trial = search.go_on(self.least, self.most, self._has_tailed_off)
-        if self.least <= trial.size <= self.most and self.doubt.is_quiet(trial):
+        best = self._grown(self._pruned(self._start))
+        is_pliant = best.bodies.amounts[0].size > self.search.objective.rows.max()
+        trial = self._further if is_pliant or best.excess > _WORTH_A_MOVE else self.dipoles
+        left = trial.cost - self.search.evidence.expected(trial.size)
+        is_rival = self.doubt.is_quiet(trial) or left < _WORTH_A_MOVE * self._price
+        if self.least <= trial.size <= self.most and is_rival:
             return min(best, self.moves.as_dipoles(trial), key=score)
         return best
 
@@ -56,7 +62,8 @@ class Refinement:
         fewer, more = (self.search.best.get(latest.size - _LAG + step) for step in (0, 1))
         if not (fewer and more and fewer.size) or self.doubt.is_settled(latest):
             return False
-        if self.doubt.is_suspect(fewer, more) and (start := self._promising(fewer, more)):
+        is_idle = fewer.cost - latest.cost < _LAG * self._price
+        if not is_idle and self.doubt.is_suspect(fewer, more) and (start := self._promising(fewer, more)):
             self._start = start if start.misfit < latest.cost or start.excess < 1 else None
         return self._start is not None
 
