@@ -31,13 +31,19 @@ class Refinement:
         self._start: Candidate | None = None
         self.dipoles = search.run(least, most, self._is_outdone) if most else search.best[0]
         # Several bodies cost more to refine than the rest of the search, which may show them to be dipoles.
-        is_crowd = self._start and self._start.size >= _PIECES and self._start.excess > _WORTH_A_MOVE
+        is_crowd = self._start and self._start.size >= _PIECES and self._may_hide(self._start)
         if is_crowd and self.doubt.is_settled(self._further):
             self.dipoles, self._start = self._further, None
 
+    def _may_hide(self, bodies: Candidate) -> bool:
+        """Whether extents may have taken up objects: they leave much misfit, or few rows would hide it."""
+        if self.search.has_few_rows:
+            return bodies.excess > _WORTH_A_MOVE or bodies.size > _PIECES
+        return bodies.excess > _MARGINAL
+
     @cached_property
     def _further(self) -> Trial:
-        """The search continued, since an extent may have taken up objects that were yet to be found."""
+        """The search for dipoles, continued past its early end."""
         if self.search.has_few_rows:
             return self.search.run(self.least, self.most, lambda _: False)
         return self.search.go_on(self.least, self.most, self._has_tailed_off)
@@ -49,8 +55,7 @@ class Refinement:
             first = self._first()
             return first and self._grown(first)
         best = self._grown(self._pruned(self._start))
-        is_pliant = best.bodies.amounts[0].size > self.search.objective.rows.max()
-        trial = self._further if is_pliant or best.excess > _WORTH_A_MOVE else self.dipoles
+        trial = self._further if self._may_hide(best) else self.dipoles
         left = trial.cost - self.search.evidence.expected(trial.size)
         is_rival = self.doubt.is_quiet(trial) or left < _WORTH_A_MOVE * self._price
         if self.least <= trial.size <= self.most and is_rival:

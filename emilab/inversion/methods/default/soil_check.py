@@ -8,6 +8,7 @@ import numpy as np
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.inversion.evidence import Evidence
+from emilab.inversion.finish import finish
 from emilab.inversion.fit import Fit
 from emilab.inversion.problem import Objective, Problem, Trial
 from emilab.inversion.whitening import Blocks
@@ -19,8 +20,9 @@ from emilab.simulation.soil import soil_coupling
 _MOST_SITES = 30
 #: Dipoles that leave less than this share of the soil's pattern unexplained may be standing in for it.
 _HIDDEN = 0.025
-#: The least correlation with a viscous soil's decay: of such a dipole, and of the soil once it is fitted.
-_SUSPECT, _CERTAIN = 0.97, 0.99
+#: The least correlation with a viscous soil's decay: of a first estimate of the soil, of such a dipole, and
+#: of the soil once it is fitted.
+_POSSIBLE, _SUSPECT, _CERTAIN = 0.9, 0.97, 0.99
 
 
 def soil_suspected(problem: Problem, evidence: Evidence, trial: Trial, fitted: Callable[[], Fit]) -> bool:
@@ -40,14 +42,23 @@ def soil_suspected(problem: Problem, evidence: Evidence, trial: Trial, fitted: C
     rest = whole.at(trial.positions, slopes=False)
     if rest.cost < _HIDDEN * whole.empty().cost:
         if not evidence.at_noise(trial):
-            return True
+            return _would_decay_like_soil(problem, trial)
         fit = fitted()
         decays = np.array([item.principal.sum(axis=0) for item in fit.objects])
         if len(decays) != trial.size or _likeness(fit, decays).max() > _SUSPECT:
             return True
     units = rest.residual / np.sqrt(rest.energy + 1e-300)[:, None]
     taken = np.einsum("kn,kn->k", np.repeat(units, np.diff(starts), axis=0), trial.residual) ** 2
-    return evidence.gain(trial.energy, trial.energy - taken, trial.size) > evidence.price / 3
+    pays = evidence.gain(trial.energy, trial.energy - taken, trial.size) > evidence.price / 3
+    return pays and (evidence.at_noise(trial) or _would_decay_like_soil(problem, trial))
+
+
+def _would_decay_like_soil(problem: Problem, trial: Trial) -> bool:
+    """Whether a soil fitted beside the dipoles, where they are, is at all like a viscous one. The misfit of
+    a real body is not, and a second search would be wasted on it."""
+    wider = problem.with_soil()
+    fit = finish(wider, wider.compressed.at(trial.positions), "")
+    return bool(_likeness(fit, fit.details["soil"]) > _POSSIBLE)
 
 
 def decays_like_soil(fit: Fit) -> bool:
