@@ -13,6 +13,8 @@ from emilab.inversion.problem import Trial
 
 #: A dipole or an extent that explains fewer than this many prices may not be needed.
 _MARGINAL = 30
+#: The prices that bodies can regain from the Occam terms of a dipole that they replace, with room to spare.
+_NEARLY = 10
 #: One more object costs its price, and about twice that in Occam terms.
 _WORTH_A_MOVE = 3
 #: A search for dipoles is cheap, so it may add this many before the first of them is doubted.
@@ -104,7 +106,9 @@ class Refinement:
             fewer, more = self.search.best[size], self.search.best[size + 1]
             is_tail = quiet and more.size == trial.size and doubt.is_slight(fewer, more)
             start = doubt.is_suspect(fewer, more) and self._promising(fewer, more, always=is_tail)
-            if start and start.misfit < more.cost + _MARGINAL * self._price:
+            # Against dipoles that reach the noise, bodies have no chance unless they nearly do.
+            margin = _NEARLY if quiet and more.size == trial.size else _MARGINAL
+            if start and start.misfit < more.cost + margin * self._price:
                 starts.append(self._pruned(start))
                 if start.at_noise:
                     break
