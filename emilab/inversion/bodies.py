@@ -19,8 +19,8 @@ _OTHER_AXES, _OTHER_COLUMNS = 0.05, 0.01
 _FLAT = 30
 #: The prior width that switches a higher term off.
 _OFF = 1e-6
-#: The radius of a long body, as a share of its length, with a little room.
-_GIRTH = 0.2
+#: A dipole that mends the misfit of a long body's tip lies within this share of its length from its axis.
+_GIRTH = 1 / 3
 #: Principal values that differ by less than this share are a ball's. Those of a 2:1 body differ by more.
 _ROUND = 0.05
 #: A descent ends when a step would gain this share of the misfit, or a few units of χ².
@@ -214,7 +214,7 @@ class Bodies:
 
     @cached_property
     def overlapped(self) -> NDArray[np.bool_]:
-        """Which objects lie inside a longer one, or at its very end."""
+        """Which objects lie inside a longer one, or right beside it."""
         lengths = self.lengths
         offsets = self.positions - self.positions[:, None]
         along = np.einsum("kji,ki->kj", offsets, self.axes[..., 0])

@@ -122,7 +122,9 @@ class Refinement:
     def _grown(self, best: Candidate) -> Candidate:
         """After every move that lowers the score, with no more objects than are allowed."""
         moves, current, room = self.moves, best, self.search.room(self.least, self.most)
-        while current.size < self.least or (current.excess > _WORTH_A_MOVE and not current.is_down_to_poses):
+        # In few rows the others take up much of a missing object, so less is left to show it.
+        worth = _WORTH_A_MOVE / (2 if self.search.has_few_rows else 1)
+        while current.size < self.least or (current.excess > worth and not current.is_down_to_poses):
             richer = moves.richer(current.bodies, room)
             if (moved := next((each for each in richer if self._accepts(current, each)), None)) is None:
                 break

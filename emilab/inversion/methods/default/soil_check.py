@@ -8,13 +8,14 @@ import numpy as np
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
 from emilab.inversion.evidence import Evidence
-from emilab.inversion.finish import finish
 from emilab.inversion.fit import Fit
 from emilab.inversion.problem import Objective, Problem, Trial
 from emilab.inversion.whitening import Blocks
+from emilab.kernels.linalg import solve_gates
 from emilab.sensors.sampling import Sampling, TimeGates
 from emilab.simulation.ground import Ground
 from emilab.simulation.soil import soil_coupling
+from emilab.soundings.sounding import Sounding
 
 #: A longer survey is levelled instead, and each of its poses would cost a calculation of the soil.
 _MOST_SITES = 30
@@ -42,35 +43,36 @@ def soil_suspected(problem: Problem, evidence: Evidence, trial: Trial, fitted: C
     rest = whole.at(trial.positions, slopes=False)
     if rest.cost < _HIDDEN * whole.empty().cost:
         if not evidence.at_noise(trial):
-            return _would_decay_like_soil(problem, trial)
+            return _would_decay_like_soil(problem, trial, pattern)
         fit = fitted()
         decays = np.array([item.principal.sum(axis=0) for item in fit.objects])
-        if len(decays) != trial.size or _likeness(fit, decays).max() > _SUSPECT:
+        if len(decays) != trial.size or _likeness(fit.sounding, decays).max() > _SUSPECT:
             return True
     units = rest.residual / np.sqrt(rest.energy + 1e-300)[:, None]
     taken = np.einsum("kn,kn->k", np.repeat(units, np.diff(starts), axis=0), trial.residual) ** 2
     pays = evidence.gain(trial.energy, trial.energy - taken, trial.size) > evidence.price / 3
-    return pays and (evidence.at_noise(trial) or _would_decay_like_soil(problem, trial))
+    return pays and (evidence.at_noise(trial) or _would_decay_like_soil(problem, trial, pattern))
 
 
-def _would_decay_like_soil(problem: Problem, trial: Trial) -> bool:
+def _would_decay_like_soil(problem: Problem, trial: Trial, pattern: Floats) -> bool:
     """Whether a soil fitted beside the dipoles, where they are, is at all like a viscous one. The misfit of
     a real body is not, and a second search would be wasted on it."""
-    wider = problem.with_soil()
-    fit = finish(wider, wider.compressed.at(trial.positions), "")
-    return bool(_likeness(fit, fit.details["soil"]) > _POSSIBLE)
+    tensors = problem.geometry.tensor_columns(trial.positions).reshape(-1, pattern.size)
+    grams, which, rhs = problem.whitened.normal_equations(np.vstack([tensors, pattern]))
+    amounts = solve_gates(grams, which, rhs, False)[0][:, -1]
+    return bool(_likeness(problem.sounding, problem.whitened.gate_values(amounts)) > _POSSIBLE)
 
 
 def decays_like_soil(fit: Fit) -> bool:
     """Whether what the fit ascribes to the soil has the sign and the decay of a viscous one."""
-    return bool(_likeness(fit, fit.details["soil"]) > _CERTAIN)
+    return bool(_likeness(fit.sounding, fit.details["soil"]) > _CERTAIN)
 
 
-def _likeness(fit: Fit, decays: Values) -> Floats:
+def _likeness(sounding: Sounding, decays: Values) -> Floats:
     """The correlation of `decays` (..., gates) with a viscous soil's, weighted by the noise."""
-    sigma = np.where(np.isnan(fit.sounding.data), np.inf, fit.sounding.sigma)
+    sigma = np.where(np.isnan(sounding.data), np.inf, sounding.sigma)
     weights = np.linalg.norm(1 / sigma, axis=(0, 1))
-    found, viscous = decays * weights, _viscous(fit.sounding.array.sampling) * weights
+    found, viscous = decays * weights, _viscous(sounding.array.sampling) * weights
     return found @ viscous / (np.linalg.norm(found, axis=-1) * np.linalg.norm(viscous) + 1e-300)
 
 
