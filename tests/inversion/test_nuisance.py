@@ -92,3 +92,10 @@ def test_a_users_function_is_a_method():
     assert len(em.InversionStudy(scene, objects=1, method=mine).run().fit.objects) == 1
     with pytest.raises(em.InputError, match=r"<lambda> returned must have shape \(n, 3\)"):
         em.invert(scene.measure(), method=lambda sounding: [1, 2])
+
+
+@pytest.mark.parametrize("name", ["metalmapper", "temtads-2x2"])
+def test_a_soil_beside_real_bodies_is_noticed_in_few_rows(name):
+    array, random = em.SensorArray.preset(name), np.random.default_rng(7)
+    scenes = (em.Population.preset("typical").draw(array, random).scene for _ in range(12))
+    assert sum("soil" in em.invert(scene.measure(random)).details for scene in scenes) >= 11

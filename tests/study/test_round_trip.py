@@ -8,8 +8,8 @@ import pytest
 
 import emilab as em
 from emilab.cli import main
+from emilab.inversion import spool
 from emilab.running.runner import Runner
-from emilab.study.round_trip import spool
 from emilab.study.round_trip.site import TRAINING, invert_site
 
 ARRAY = em.SensorArray.preset("metalmapper")

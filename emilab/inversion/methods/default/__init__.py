@@ -100,7 +100,7 @@ class _Found:
         return finish(self.problem, dipoles, self._label)
 
     def suspects_soil(self) -> bool:
-        return soil_suspected(self.problem, self._search.evidence, self.dipoles, lambda: self.fit)
+        return soil_suspected(self._search, self.dipoles, lambda: self.fit)
 
     @property
     def score(self) -> float:

@@ -7,9 +7,9 @@ import numpy as np
 
 from emilab.base.arrays import Floats, Values
 from emilab.base.errors import InputError
-from emilab.inversion.evidence import Evidence
 from emilab.inversion.fit import Fit
-from emilab.inversion.problem import Objective, Problem, Trial
+from emilab.inversion.methods.default.greedy import Search
+from emilab.inversion.problem import Objective, Trial
 from emilab.inversion.whitening import Blocks
 from emilab.kernels.linalg import solve_gates
 from emilab.sensors.sampling import Sampling, TimeGates
@@ -26,8 +26,9 @@ _HIDDEN = 0.025
 _POSSIBLE, _SUSPECT, _CERTAIN = 0.9, 0.97, 0.99
 
 
-def soil_suspected(problem: Problem, evidence: Evidence, trial: Trial, fitted: Callable[[], Fit]) -> bool:
+def soil_suspected(search: Search, trial: Trial, fitted: Callable[[], Fit]) -> bool:
     """Whether a `trial` leaves the soil's pattern in its residual, or its `fitted` objects may hide it."""
+    problem, evidence = search.problem, search.evidence
     array, sites = problem.sounding.array, problem.sounding.sites
     timed = isinstance(array.sampling, TimeGates) and len(array.sampling) >= 3
     if not timed or array.channels < 9 or len(sites) > _MOST_SITES:
@@ -43,7 +44,7 @@ def soil_suspected(problem: Problem, evidence: Evidence, trial: Trial, fitted: C
     rest = whole.at(trial.positions, slopes=False)
     if rest.cost < _HIDDEN * whole.empty().cost:
         if not evidence.at_noise(trial):
-            return _would_decay_like_soil(problem, trial, pattern)
+            return _may_decay_like_soil(search, trial, pattern)
         fit = fitted()
         decays = np.array([item.principal.sum(axis=0) for item in fit.objects])
         if len(decays) != trial.size or _likeness(fit.sounding, decays).max() > _SUSPECT:
@@ -51,12 +52,17 @@ def soil_suspected(problem: Problem, evidence: Evidence, trial: Trial, fitted: C
     units = rest.residual / np.sqrt(rest.energy + 1e-300)[:, None]
     taken = np.einsum("kn,kn->k", np.repeat(units, np.diff(starts), axis=0), trial.residual) ** 2
     pays = evidence.gain(trial.energy, trial.energy - taken, trial.size) > evidence.price / 3
-    return pays and (evidence.at_noise(trial) or _would_decay_like_soil(problem, trial, pattern))
+    return pays and (evidence.at_noise(trial) or _may_decay_like_soil(search, trial, pattern))
 
 
-def _would_decay_like_soil(problem: Problem, trial: Trial, pattern: Floats) -> bool:
-    """Whether a soil fitted beside the dipoles, where they are, is at all like a viscous one. The misfit of
-    a real body is not, and a second search would be wasted on it."""
+def _may_decay_like_soil(search: Search, trial: Trial, pattern: Floats) -> bool:
+    """Whether a soil fitted beside the dipoles, where they are, is at all like a viscous one.
+
+    The misfit of a real body is not, and a second search would be wasted on it. Few rows cannot tell.
+    """
+    if search.has_few_rows:
+        return True
+    problem = search.problem
     tensors = problem.geometry.tensor_columns(trial.positions).reshape(-1, pattern.size)
     grams, which, rhs = problem.whitened.normal_equations(np.vstack([tensors, pattern]))
     amounts = solve_gates(grams, which, rhs, False)[0][:, -1]
