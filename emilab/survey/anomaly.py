@@ -57,13 +57,13 @@ def picked(
     """Each peak between the corners `low` and `high` (2,), fitted with up to `most` objects."""
     sites, width = sounding.sites, footprint.width
     points, forward = sites.positions[:, :2], sites.matrices[:, :, 0]
-    headings, looks = np.arctan2(forward[:, 1], forward[:, 0]), KDTree(footprint.centers)
+    headings, look_tree = np.arctan2(forward[:, 1], forward[:, 0]), KDTree(footprint.centers)
     picks = pick(sounding.data / sounding.sigma, points, headings, footprint, threshold)
     reach = 1.5 * width + np.hypot(*footprint.centers.T).max()
     for center, strength, station in zip(picks.centers, picks.strengths, picks.stations, strict=True):
         if ((low <= center) & (center <= high)).all():
             local = np.einsum("si,sij->sj", center - points, sites.matrices[:, :2, :2])
-            stations = np.flatnonzero(looks.query(local)[0] <= width)
+            stations = np.flatnonzero(look_tree.query(local)[0] <= width)
             part = Sounding(sounding.array, sounding.data[stations], sounding.sigma[0], sites[stations])
             fit = fit_anomaly(cut_out(part, stations), center, reach, width, most, seed)
             yield Anomaly(fit, center, float(strength), int(station), fit.coherence >= LEAST_EXPLAINED)

@@ -95,7 +95,11 @@ def test_a_users_function_is_a_method():
 
 
 @pytest.mark.parametrize("name", ["metalmapper", "temtads-2x2"])
-def test_a_soil_beside_real_bodies_is_noticed_in_few_rows(name):
+def test_a_soil_beside_real_bodies_gives_the_count_that_knowing_of_it_would(name):
     array, random = em.SensorArray.preset(name), np.random.default_rng(7)
-    scenes = (em.Population.preset("typical").draw(array, random).scene for _ in range(12))
-    assert sum("soil" in em.invert(scene.measure(random)).details for scene in scenes) >= 11
+    soundings = [em.Population.preset("typical").draw(array, random).scene.measure(random) for _ in range(12)]
+    blind, told = (
+        [len(em.invert(sounding, method=em.Default(soil=soil)).objects) for sounding in soundings]
+        for soil in ("auto", True)
+    )
+    assert np.equal(blind, told).sum() >= 11
