@@ -25,7 +25,7 @@ array = em.Sounding.load(sys.argv[1]).array
 options = {"workers": 1} if "workers" in inspect.signature(em.invert_survey).parameters else {}
 for path in sys.argv[2:]:  # the first compiles
     start = time.process_time()
-    survey = em.read_survey(path, array)
+    survey = em.read_survey(path, array) if path.endswith(".csv") else em.read_survey(path)
     read = time.process_time()
     targets = em.invert_survey(survey, **options).targets
 print(read - start, time.process_time() - read, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
