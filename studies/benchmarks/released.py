@@ -20,10 +20,24 @@ def release():
         yield Path(folder)
 
 
+def _process(source, job, arguments):
+    command = [sys.executable, "-W", "ignore", "-c", job, *map(str, arguments)]
+    environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(source)}
+    return {"args": command, "cwd": source, "env": environment, "stdout": subprocess.PIPE, "text": True}
+
+
 def printed(source, job, *arguments):
     """What the Python text `job` prints, with the emilab in the folder `source`."""
-    environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(source)}
-    command = [sys.executable, "-W", "ignore", "-c", job, *map(str, arguments)]
-    return subprocess.run(
-        command, cwd=source, env=environment, check=True, stdout=subprocess.PIPE, text=True
-    ).stdout
+    return subprocess.run(check=True, **_process(source, job, arguments)).stdout
+
+
+@contextmanager
+def answering(source, job, *arguments):
+    """A function that sends a line to the running `job`, and returns the line that it prints."""
+    with subprocess.Popen(stdin=subprocess.PIPE, **_process(source, job, arguments)) as process:
+
+        def ask(line):
+            print(line, file=process.stdin, flush=True)
+            return process.stdout.readline()
+
+        yield ask

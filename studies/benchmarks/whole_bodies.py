@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 
-from studies.benchmarks.released import ROOT, printed, release
+from studies.benchmarks.released import ROOT, answering, release
 from studies.validation.whole_bodies import scenes
 
 JOB = """
@@ -16,12 +16,11 @@ import pickle, sys, time
 import emilab as em
 cases = pickle.load(open(sys.argv[1], "rb"))
 arrays = {name: em.SensorArray.preset(name) for name, _, _ in cases}
-for timed, some in ((False, cases[::3]), (True, cases)):  # the first pass compiles
-    for name, data, sigma in some:
-        start = time.process_time()
-        em.invert(em.Sounding(arrays[name], data, sigma))
-        if timed:
-            print(time.process_time() - start)
+for line in sys.stdin:
+    name, data, sigma = cases[int(line)]
+    start = time.process_time()
+    em.invert(em.Sounding(arrays[name], data, sigma))
+    print(time.process_time() - start, flush=True)
 """
 
 
@@ -29,9 +28,13 @@ def main(count=12, seed=1):
     cases = [(own.array.name, np.array(own.data), np.array(own.sigma)) for _, own in scenes(count, seed)]
     with release() as folder:
         (folder / "cases").write_bytes(pickle.dumps(cases))
-        old, new = (
-            np.array(printed(source, JOB, folder / "cases").split(), float) for source in (folder, ROOT)
-        )
+        with (
+            answering(folder, JOB, folder / "cases") as released,
+            answering(ROOT, JOB, folder / "cases") as present,
+        ):
+            # The first pass compiles. The versions take turns, since a shared machine's speed drifts.
+            for some in (range(0, len(cases), 3), range(len(cases))):
+                old, new = np.array([(released(k), present(k)) for k in some], float).T
     names = np.array([name for name, _, _ in cases])
     for name in [*dict.fromkeys(names), "all"]:
         own = (names == name) | (name == "all")
