@@ -14,8 +14,8 @@ from emilab.base.model import KINDS
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted(DOCS.glob("*.md"))]
-#: Kinds that only stored files hold.
-NOT_IN_SCENARIOS = {"sounding", "fit", "fitted_object", "training"}
+#: Kinds that only stored files hold, and one that its study builds from its own keys.
+NOT_IN_SCENARIOS = {"sounding", "fit", "fitted_object", "training", "towed_site"}
 
 
 def each_page(language=None):

@@ -52,6 +52,7 @@ SECTIONS = (
         em.Library,
     ),
     ("Populations", "`population` and each of `tiers` also take `preset`.", em.Population),
+    ("Tows", "This goes in a towed study's `tow`, and needs no `kind`.", em.Tow),
     ("Measures", "These go in a comparison's `measure`.", em.Measure),
     (
         "Design",
