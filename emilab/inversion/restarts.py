@@ -82,11 +82,10 @@ class Restarts:
         for place in places[2 + len(_LADDER) + _PEAKS :]:
             self._descend(start, place, self._axes_at(place), TRIAXIAL)
         for pose in self._plausible():
-            place, axes = pose.trial.positions[index], pose.axes[index]
             if pose.shapes[index] is TRIAXIAL:
-                for first in range(3):
-                    self._descend(pose, place, np.roll(axes, -first, axis=1), REVOLUTION)
+                self._revolve(pose, (0, 1, 2))
             else:
+                place = pose.trial.positions[index]
                 self._descend(pose, place, self._axes_at(place), TRIAXIAL)
         revolved = [pose for pose in self._plausible() if pose.shapes[index] is REVOLUTION]
         for pose in sorted(revolved, key=lambda own: own.trial.cost)[:1]:
@@ -107,11 +106,16 @@ class Restarts:
             else:
                 self._descend(pose, positions[index], axes[index], pose.shapes[index])
         # One place may hold a minimum for each choice of the axis.
-        for pose in [pose for pose in self._plausible() if pose.shapes[index] is REVOLUTION]:
-            for first in (1, 2):
-                axes = np.roll(pose.axes[index], -first, axis=1)
-                self._descend(pose, pose.trial.positions[index], axes, REVOLUTION)
+        for pose in self._plausible():
+            if pose.shapes[index] is REVOLUTION:
+                self._revolve(pose, (1, 2))
         return self.found or [start]
+
+    def _revolve(self, pose: Pose, about: tuple[int, ...]) -> None:
+        """Restart the object where it is, as a body of revolution `about` each of these of its axes."""
+        place, axes = pose.trial.positions[self.index], pose.axes[self.index]
+        for first in about:
+            self._descend(pose, place, np.roll(axes, -first, axis=1), REVOLUTION)
 
     def _axes_at(self, place: Floats) -> Floats:
         """The axes of the free tensor there, with that of the most distinct principal value first."""

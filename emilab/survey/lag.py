@@ -114,9 +114,8 @@ def _showing(fits: list[tuple["_Anomaly", _Trial]]) -> list[tuple["_Anomaly", _T
         for anomaly, free in fits
     ]
     sign = max((1, -1), key=votes.count)
-    return [fit for fit, vote in zip(fits, votes, strict=True) if vote == sign] * (
-        votes.count(sign) > len(fits) / 2
-    )
+    majority = [fit for fit, vote in zip(fits, votes, strict=True) if vote == sign]
+    return majority if len(majority) > len(fits) / 2 else []
 
 
 def _crossed(

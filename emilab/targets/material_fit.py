@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 from scipy.optimize import OptimizeResult, least_squares
 
 from emilab.base import checks
@@ -25,22 +24,16 @@ from emilab.targets.curves import (
     curves_of,
     is_conjugate,
 )
-from emilab.targets.eddy import response
-from emilab.targets.eddy.section import Section
 from emilab.targets.materials import Material
+from emilab.targets.metal_curves import MOST_SOLUTIONS, NEAR, PERMEABILITIES, SCAN, Exact, Interpolated
 from emilab.targets.revolution import BodyOfRevolution, Revolved
 from emilab.targets.sphere import Sphere
 from emilab.targets.target import Body
 
-#: The search: from graphite to beyond silver, and from air to beyond soft iron in a weak field.
-_CONDUCTIVITIES, _PERMEABILITIES = (1e4, 2e8), (1.0, 2000.0)
-#: The spacing in ln σ and ln µr of the scan for starts, and how many of its best points are descended from.
-_SCAN, _STARTS = 0.5, 3
-#: In ln µr: the spacing of the first three solutions, and how far the search goes beyond those made.
-_FIRST_STEP, _REACH = np.log(3), np.log(5)
-#: An answer this near to a solution, in ln µr or in its own standard deviations, needs no further one.
-_NEAR, _NEAR_SIGMAS = 0.02, 0.2
-_MOST_SOLUTIONS = 10
+#: The search runs from graphite to beyond silver.
+_CONDUCTIVITIES = (1e4, 2e8)
+#: How many of the scan's best points are descended from.
+_STARTS = 3
 #: A logarithm with this standard deviation is not known at all. It keeps a singular covariance finite.
 _UNKNOWN = 10.0
 #: A constant whose relative standard deviation passes this is said to be poorly fixed.
@@ -130,7 +123,7 @@ def fit_material(
         remedy = "For time gates a polarizability is -dM/dt, which is positive" if timed else CONJUGATE
         raise InputError(f"curves have the wrong sign for a gain of {gain:g}. {remedy}")
 
-    model = _Exact(body, sampling) if isinstance(body, Sphere) else _Interpolated(body, sampling, held)
+    model = Exact(body, sampling) if isinstance(body, Sphere) else Interpolated(body, sampling, held)
     search = _Search(
         model, data, rows, free, -1.0 if negative else 1.0, np.log([1, held or 1, abs(gain or 1)])
     )
@@ -186,96 +179,10 @@ def _made_of(body: Sphere | Revolved, material: Material) -> Body:
     )
 
 
-class _Exact:
-    """A sphere's curves, from the closed form."""
-
-    is_settled = True
-
-    def __init__(self, body: Sphere, sampling: Sampling) -> None:
-        self.body, self.sampling = body, sampling
-        # The range of ln µr in which `principal` holds, and the values to scan.
-        self.limits = np.log(_PERMEABILITIES)
-        self.nodes = np.arange(self.limits[0], self.limits[1], _SCAN).tolist()
-
-    def principal(self, x: Floats) -> Values:
-        return Sphere(self.body.radius, Material(*np.exp(x[:2]))).principal(self.sampling)
-
-    def improved(self, x: Floats, covariance: Floats) -> bool:
-        return False
-
-
-class _Interpolated:
-    """A body's curves, from solutions at a few permeabilities. Conductivity only scales their times."""
-
-    def __init__(self, body: Revolved, sampling: Sampling, held: float | None) -> None:
-        self.body, self.sampling, self.is_held, self.is_settled = body, sampling, held is not None, True
-        own = body.regions[0][1]
-        self.conductivity, start = (
-            own.conductivity,
-            held or float(np.clip(own.permeability, *_PERMEABILITIES)),
-        )
-        self.sections = {float(np.log(start)): self._section(start)}
-        self.level = response.level_for(self._section(start), sampling)
-        if held is None:
-            # The body's own permeability is among the first three, since its solution may well be stored.
-            steps = np.log(start) + _FIRST_STEP * np.array([-1, 1, 2, -2])
-            low, high = np.log(_PERMEABILITIES)
-            for node in steps[(steps >= low) & (steps <= high)][:2]:
-                self._add(node)
-        self.floor = NEGLIGIBLE * abs(self._solved(float(np.log(start)), np.log(self.conductivity))).max()
-
-    @property
-    def nodes(self) -> list[float]:
-        return sorted(self.sections)
-
-    @property
-    def limits(self) -> Floats:
-        return np.clip([self.nodes[0] - _REACH, self.nodes[-1] + _REACH], *np.log(_PERMEABILITIES))
-
-    def principal(self, x: Floats) -> Values:
-        nodes, timed = self.nodes, isinstance(self.sampling, TimeGates)
-        if self.is_held:
-            return self._solved(nodes[0], x[0])
-        # Decay times grow as σ in a thin wall and as σ µr in a solid, so curves vary least with σ √µr held.
-        curves = np.array([self._solved(node, x[0] + (x[1] - node) / 2) for node in nodes])
-        spline = CubicSpline(nodes, np.arcsinh(curves / self.floor) if timed else curves)
-        inside = np.clip(x[1], nodes[0], nodes[-1])
-        value = spline(inside) + (x[1] - inside) * spline(inside, 1)
-        return self.floor * np.sinh(value.clip(-100, 100)) if timed else value
-
-    def improved(self, x: Floats, covariance: Floats) -> bool:
-        """Make the solution, or the finer mesh, that the answer `x` calls for. False if it needs none."""
-        nearest = min(self.nodes, key=lambda node: abs(node - x[1]))
-        if abs(nearest - x[1]) > np.clip(_NEAR_SIGMAS * np.sqrt(covariance[1, 1]), _NEAR, _SCAN):
-            self.is_settled = len(self.sections) < _MOST_SOLUTIONS
-            if self.is_settled:
-                self._add(x[1])
-                return True
-        level = response.level_for(self._scaled(nearest, x[0]), self.sampling)
-        is_coarse, self.level = level > self.level, max(level, self.level)
-        return is_coarse
-
-    def _add(self, node: float) -> None:
-        permeability = float(f"{np.exp(node):.3g}")  # rounded, so that a later fit finds it in the cache
-        self.sections[float(np.log(permeability))] = self._section(permeability)
-
-    def _section(self, permeability: float) -> Section:
-        return Section(
-            [(outline, Material(self.conductivity, permeability)) for outline in self.body.outlines]
-        )
-
-    def _scaled(self, node: float, log_conductivity: float) -> Section:
-        return self.sections[node].scaled(1, np.exp(log_conductivity) / self.conductivity)
-
-    def _solved(self, node: float, log_conductivity: float) -> Values:
-        laws = response.poles(self._scaled(node, log_conductivity), self.level)
-        return np.array([law.sample(self.sampling) for law in laws])[[0, 1, 1]]
-
-
 class _Search(NamedTuple):
     """Least squares over the `free` entries of x. The others stay as in `held`."""
 
-    model: _Exact | _Interpolated
+    model: Exact | Interpolated
     data: Curves
     rows: list[int]
     free: np.ndarray
@@ -310,7 +217,7 @@ class _Search(NamedTuple):
         present, starts = ~np.isnan(self.data.values), []
         for node in self.model.nodes if self.free[1] else [self.held[1]]:
             tried = []
-            for conductivity in np.arange(np.log(_CONDUCTIVITIES[0]), np.log(_CONDUCTIVITIES[1]), _SCAN):
+            for conductivity in np.arange(np.log(_CONDUCTIVITIES[0]), np.log(_CONDUCTIVITIES[1]), SCAN):
                 x = np.array([conductivity, node, self.held[2]])
                 curves = self.sign * self.model.principal(x)[self.rows]
                 if self.free[2]:
@@ -368,14 +275,14 @@ def _notes(x: Floats, covariance: Floats, free: np.ndarray, is_settled: bool) ->
             f"{', '.join(poor)}."
         )
     for index, (name, limits) in enumerate(
-        [("conductivity", _CONDUCTIVITIES), ("permeability", _PERMEABILITIES)]
+        [("conductivity", _CONDUCTIVITIES), ("permeability", PERMEABILITIES)]
     ):
         for limit in limits:
-            if free[index] and abs(x[index] - np.log(limit)) < _NEAR:
+            if free[index] and abs(x[index] - np.log(limit)) < NEAR:
                 remedy = " If the metal is not magnetic, give permeability=1." * (limit == 1)
                 notes.append(f"The {name} is at the limit of the search, {limit:g}.{remedy}")
     if not is_settled:
         notes.append(
-            f"The permeability had not settled after {_MOST_SOLUTIONS} solutions, and is interpolated."
+            f"The permeability had not settled after {MOST_SOLUTIONS} solutions, and is interpolated."
         )
     return notes

@@ -8,7 +8,7 @@ import pytest
 import emilab as em
 from emilab.running.journal import Journal
 from emilab.soundings.footprint import footprint_of
-from emilab.study.towed.score import pair
+from emilab.study.towed.score import pair, positions_of
 from emilab.survey import targets, tiling
 from emilab.survey.tile import Tile
 
@@ -31,7 +31,7 @@ def survey_of(path, bodies, length=6):
 
 
 def places_in(result):
-    return np.column_stack([result.targets["x"], result.targets["y"], -result.targets["depth"]])
+    return positions_of(result.targets)
 
 
 def assert_found_once(result, bodies):

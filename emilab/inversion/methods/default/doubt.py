@@ -34,11 +34,11 @@ class Doubt:
     def __init__(self, search: Search) -> None:
         self.search, self.problem, self.evidence = search, search.problem, search.evidence
 
-    def is_quiet(self, trial: Trial) -> bool:
-        """Whether too little is left above the noise to pay for anything."""
+    def is_quiet(self, trial: Trial, prices: float = 1) -> bool:
+        """Whether less is left above the noise than so many `prices`. Under one, nothing could pay."""
         evidence = self.evidence
         left = trial.cost - evidence.expected(trial.size)
-        return left < evidence.price or evidence.at_noise(trial) or self._is_understated(trial)
+        return left < prices * evidence.price or evidence.at_noise(trial) or self._is_understated(trial)
 
     def _is_understated(self, trial: Trial) -> bool:
         """Whether what is left is noise with too small a sigma, which does not grow with the signal."""

@@ -45,10 +45,11 @@ class Moves:
         principal = _principal(dipoles, axes)
         return Bodies.held(self.problem, terms, dipoles.positions, axes, spans, principal)
 
-    def richer(self, bodies: Bodies, room: int) -> Iterator[Candidate]:
+    def richer(self, current: Candidate, room: int) -> Iterator[Candidate]:
         """One more object beside the bodies or in place of one's extent, other axes, and no symmetry."""
+        bodies = current.bodies
         if bodies.size < room:
-            yield self._with_another(bodies)
+            yield self._with_another(current)
         if self.terms is DIPOLE:
             return
         for index in np.argsort(-np.square(bodies.extent).sum(axis=(1, 2)))[:2]:
@@ -56,15 +57,15 @@ class Moves:
         if bodies.objective.terms is REVOLVED:
             yield self.judged(bodies.changed(TRIAXIAL).settled())
 
-    def _with_another(self, bodies: Bodies) -> Candidate:
-        whole, grown = self.problem.compressed, []
+    def _with_another(self, current: Candidate) -> Candidate:
+        bodies, whole, grown = current.bodies, self.problem.compressed, []
         plain = Objective(
             self.problem, whole.blocks._replace(data=whole.blocks.data - bodies.extent.sum(axis=0))
         )
         for own in (plain, whole) if bodies.spans.any() else (whole,):
             dipoles = self.search.add(own, own.at(bodies.positions, slopes=False), tries=2)
             grown.append(self.judged(self.held(dipoles, bodies if own is plain else None).settled()))
-            if grown[-1].at_noise and grown[-1].score < self.judged(bodies).score:
+            if grown[-1].at_noise and grown[-1].score < current.score:
                 break
         return min(grown, key=score)
 

@@ -58,9 +58,7 @@ class Refinement:
             return first and self._grown(first)
         best = self._grown(self._pruned(self._start))
         trial = self._further if self._may_hide(best) else self.dipoles
-        left = trial.cost - self.search.evidence.expected(trial.size)
-        is_rival = self.doubt.is_quiet(trial) or left < _WORTH_A_MOVE * self._price
-        if self.least <= trial.size <= self.most and is_rival:
+        if self.least <= trial.size <= self.most and self.doubt.is_quiet(trial, _WORTH_A_MOVE):
             return min(best, self.moves.as_dipoles(trial), key=score)
         return best
 
@@ -125,7 +123,7 @@ class Refinement:
         # In few rows the others take up much of a missing object, so less is left to show it.
         worth = _WORTH_A_MOVE / (2 if self.search.has_few_rows else 1)
         while current.size < self.least or (current.excess > worth and not current.is_down_to_poses):
-            richer = moves.richer(current.bodies, room)
+            richer = moves.richer(current, room)
             if (moved := next((each for each in richer if self._accepts(current, each)), None)) is None:
                 break
             pays = moved.score < current.score
