@@ -35,6 +35,8 @@ _WORTH_WORKERS = 4.0
 #: keeps the workers busy behind a slow batch.
 _QUEUED, _AHEAD = 2, 8
 _REMEMBERED_WARNINGS = 1000
+#: Seconds to wait for a step of the shutdown that a dead worker can hold up for ever.
+_PATIENCE = 1.0
 _ONE_THREAD = {
     f"{library}_THREADS": "1"
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
@@ -79,11 +81,7 @@ class Runner:
             pool, self._pool = self._pool, None
             unfinished, self._unfinished = self._unfinished, set()
             with _interrupts_held():
-                # loky cannot kill its workers cleanly while a batch waits to enter their queue.
-                deadline = time.monotonic() + 1
-                while time.monotonic() < deadline and not all(f.running() or f.done() for f in unfinished):
-                    time.sleep(0.005)
-                pool.shutdown(kill_workers=kind is not None or not all(f.done() for f in unfinished))
+                _shut_down(pool, unfinished, kill=kind is not None)
 
     def map(
         self,
@@ -216,6 +214,20 @@ class _Pace:
         self.seconds += batch.seconds
         self.size = int(min(count * _BATCH_SECONDS / max(batch.seconds, 1e-9), 4 * count, _LARGEST_BATCH))
         return batch
+
+
+def _shut_down(pool: ProcessPoolExecutor, unfinished: set[Future[Any]], kill: bool) -> None:
+    """End the workers, at once if `kill` or if any batch is `unfinished`, and then the pool's threads."""
+    # loky cannot kill its workers cleanly while a batch waits to enter their queue.
+    deadline = time.monotonic() + _PATIENCE
+    while time.monotonic() < deadline and not all(f.running() or f.done() for f in unfinished):
+        time.sleep(0.005)
+    feeder = getattr(getattr(pool, "_call_queue", None), "_thread", None)
+    pool.shutdown(kill_workers=kill or not all(f.done() for f in unfinished))
+    # loky does not wait for the daemon thread that feeds its queue, and that thread frees the queue's
+    # semaphores. An exit that cuts it short has them reported as leaked.
+    if feeder is not None:
+        feeder.join(_PATIENCE)
 
 
 @contextmanager

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 import warnings
 from functools import partial
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from joblib.externals.loky.backend.queues import Queue
 from threadpoolctl import threadpool_info
 
 import emilab as em
@@ -187,3 +189,13 @@ def test_a_worker_ends_with_its_parent_though_a_launcher_stands_between():
             finally:
                 parent.kill()
                 worker.kill()
+
+
+def test_no_thread_is_still_freeing_semaphores_when_the_workers_have_ended(monkeypatch):
+    feed = Queue._feed  # made slow to end, as on a busy machine
+    monkeypatch.setattr(Queue, "_feed", staticmethod(lambda *values: (feed(*values), time.sleep(0.3))))
+    before = set(threading.enumerate())
+    with Runner(2) as runner:
+        assert list(runner.map(abs, range(4))) == [0, 1, 2, 3]
+        started = set(threading.enumerate()) - before
+    assert started and not any(thread.is_alive() for thread in started)
