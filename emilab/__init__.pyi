@@ -66,9 +66,16 @@ from .sensors.array import SensorArray as SensorArray
 from .sensors.coils import CircularCoil as CircularCoil
 from .sensors.coils import Coil as Coil
 from .sensors.coils import CompositeCoil as CompositeCoil
+from .sensors.coils import FigureEightCoil as FigureEightCoil
 from .sensors.coils import PointCoil as PointCoil
 from .sensors.coils import PolygonCoil as PolygonCoil
 from .sensors.coils import RectangularCoil as RectangularCoil
+from .sensors.data_sheet import DataSheet as DataSheet
+from .sensors.data_sheet import data_sheet as data_sheet
+from .sensors.data_sheet import drive_waveform as drive_waveform
+from .sensors.hardware import Hardware as Hardware
+from .sensors.inductance import mutual_inductance as mutual_inductance
+from .sensors.inductance import self_inductance as self_inductance
 from .sensors.layouts import coil_cube as coil_cube
 from .sensors.layouts import coil_grid as coil_grid
 from .sensors.sampling import Frequencies as Frequencies

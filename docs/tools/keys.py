@@ -33,6 +33,7 @@ SECTIONS = (
     ("Studies", "`[study]` is of the kind `inversion` by default.", em.Study),
     ("Arrays", "`[array]` also takes `preset` or `file`.", em.SensorArray),
     ("Coils", "These go in `transmitters` and `receivers`.", em.Coil),
+    ("Hardware", "This goes in an array's `hardware`, and needs no `kind`.", em.Hardware),
     ("Gates", "These go in `sampling`.", em.Sampling),
     ("Waveforms", "These go in `waveform`, whose default kind is `waveform`.", em.Waveform),
     ("Targets", "`[[target]]` also takes `preset`, a name from the [catalogue](catalogue.md).", em.Target),

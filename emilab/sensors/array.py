@@ -2,7 +2,9 @@
 
 import reprlib
 from collections.abc import Iterable
+from contextvars import ContextVar
 from functools import cache, cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +12,20 @@ from numpy.typing import ArrayLike
 from emilab.base import checks, units
 from emilab.base.arrays import Floats, Ints
 from emilab.base.displayed import Displayed
-from emilab.base.errors import InputError, unknown_name
+from emilab.base.errors import COPYING, InputError, unknown_name, warn
 from emilab.base.limits import MOST_CHANNELS, MOST_COILS, MOST_WIRE_PIECES, check_size
 from emilab.base.model import Model
 from emilab.base.overrides import check_override
 from emilab.kernels.fields import Wiring
+from emilab.sensors.circuits import Circuits
 from emilab.sensors.coils import Coil, wiring
-from emilab.sensors.presets import PRESETS
+from emilab.sensors.hardware import Hardware
+from emilab.sensors.presets import PRESETS, AssumedFloor
 from emilab.sensors.sampling import Sampling, TimeGates
+from emilab.sensors.windings import Windings
+
+#: The array of which `replace` is making a changed copy.
+_ORIGINAL: ContextVar["SensorArray | None"] = ContextVar("original", default=None)
 
 
 class SensorArray(Displayed, Model, kind="array"):
@@ -29,9 +37,13 @@ class SensorArray(Displayed, Model, kind="array"):
     typical noise in the data's unit, at 1 ms or 1 kHz, and it varies as time or frequency to the power
     `noise_exponent`.
     `noise_tilt` is its `Noise.tilt`, whatever the floor. `notes` says where the values come from.
+
+    With `hardware` and no `noise_floor`, the floor follows from the circuits, and whatever they cannot do is
+    warned of. A preset that is given hardware loses its assumed floor, unless a `noise_floor` is given too.
     """
 
     pairs: Ints
+    _has_assumed_floor: bool
 
     def __init__(
         self,
@@ -47,6 +59,7 @@ class SensorArray(Displayed, Model, kind="array"):
         noise_exponent: float = 0.0,
         noise_tilt: float | None = None,
         notes: str = "",
+        hardware: Hardware | None = None,
     ) -> None:
         self.transmitters = checks.instances("transmitters", transmitters, Coil, most=MOST_COILS)
         self.receivers = checks.instances("receivers", receivers, Coil, most=MOST_COILS)
@@ -59,10 +72,17 @@ class SensorArray(Displayed, Model, kind="array"):
         self.pairs = self._all_pairs() if pairs is None else self._checked(pairs)
         self.height = checks.non_negative("height", height)
         self.name = checks.text("name", name)
+        self.hardware = None if hardware is None else checks.instance("hardware", hardware, Hardware)
+        if hardware is not None and isinstance(noise_floor, AssumedFloor):
+            noise_floor = None
+            noise_exponent = 0.0 if isinstance(noise_exponent, AssumedFloor) else noise_exponent
+        self._has_assumed_floor = isinstance(noise_floor, AssumedFloor)
         self.noise_floor = None if noise_floor is None else checks.non_negative("noise_floor", noise_floor)
         if self.noise_floor == 0:
             raise InputError("noise_floor must be positive, not 0")
         self.noise_exponent = checks.number("noise_exponent", noise_exponent)
+        if self.noise_exponent and hardware is not None and noise_floor is None:
+            raise InputError("noise_exponent needs a noise_floor: hardware gives each gate its own noise")
         self.noise_tilt = None if noise_tilt is None else checks.positive("noise_tilt", noise_tilt)
         self.notes = checks.text("notes", notes)
         widths = [coil.width for coil in self.receivers]
@@ -76,6 +96,29 @@ class SensorArray(Displayed, Model, kind="array"):
     def _check_built(self) -> None:
         remedy = "the channels are the array's `pairs`. Pass those to super().__init__"
         check_override(self, SensorArray, "channels", remedy=remedy)
+        if self.hardware is not None and not COPYING.get():
+            original = _ORIGINAL.get()
+            is_alike = original and (original.hardware, original.sampling) == (self.hardware, self.sampling)
+            known = original.circuits.faults() if original and is_alike else {}
+            for kind, fault in self.circuits.faults().items():
+                if kind not in known:
+                    warn(fault)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed. It does not repeat what its hardware was warned of."""
+        if changes.get("hardware", self.hardware) is not None:
+            if changes.get("noise_floor", self.noise_floor) is None:
+                changes = {"noise_exponent": 0.0, **changes}
+            elif self.hardware is None and "noise_floor" not in changes and not self._has_assumed_floor:
+                warn(
+                    f"the array's noise_floor of {self.noise_floor:g} stays in force beside its hardware: "
+                    "give noise_floor=None for the hardware's noise, or give the floor again to keep it"
+                )
+        token = _ORIGINAL.set(self)
+        try:
+            return super().replace(**changes)
+        finally:
+            _ORIGINAL.reset(token)
 
     @staticmethod
     def preset(name: str) -> "SensorArray":
@@ -102,11 +145,41 @@ class SensorArray(Displayed, Model, kind="array"):
         points.flags.writeable = False
         return points
 
+    @cached_property
+    def circuits(self) -> Circuits:
+        """The array's circuits, with its hardware or else the default."""
+        return Circuits(self.windings(), self.receivers)
+
+    def windings(self, elements: Floats | None = None, currents: Floats | None = None) -> Windings:
+        """The array as wire, or variants of it with other `elements` (layouts, elements, 8) or `currents`."""
+        own, kinds, starts = self.wiring
+        rows = own[None] if elements is None else elements
+        amperes = abs(np.reshape(self.current if currents is None else currents, (-1, 1))).astype(float)
+        layouts = len(amperes) if len(rows) == 1 else len(rows)
+        if np.shape(rows)[1:] != own.shape or len(amperes) not in (1, layouts):
+            raise InputError(
+                f"elements and currents must have shapes (layouts, {len(own)}, 8) and (layouts,), "
+                f"not {np.shape(rows)} and {np.shape(currents)}"
+            )
+        return Windings(
+            np.array(np.broadcast_to(rows, (layouts, *own.shape)), float, order="C"),
+            kinds.astype(np.int64),
+            starts,
+            len(self.transmitters),
+            np.unique(self.pairs[:, 0]),
+            np.broadcast_to(amperes, (layouts, 1)),
+            self.sampling,
+            self.hardware or Hardware(),
+        )
+
     def arguments(self) -> dict[str, object]:
         # "All pairs" stays so when `replace` changes the number of coils.
         possible = len(self.transmitters) * len(self.receivers)
         complete = self.channels == possible and np.array_equal(self.pairs, self._all_pairs())
-        return {**super().arguments(), "pairs": None if complete else self.pairs}
+        arguments = {**super().arguments(), "pairs": None if complete else self.pairs}
+        for name in arguments.keys() & {"noise_floor", "noise_exponent"} if self._has_assumed_floor else ():
+            arguments[name] = AssumedFloor(getattr(self, name))
+        return arguments
 
     def _all_pairs(self) -> Ints:
         shape = len(self.transmitters), len(self.receivers)
@@ -137,7 +210,8 @@ class SensorArray(Displayed, Model, kind="array"):
 
 @cache
 def _preset(name: str) -> SensorArray:
-    return SensorArray(**PRESETS[name](), name=name)
+    arguments = PRESETS[name]()
+    return SensorArray(**arguments | {"noise_floor": AssumedFloor(arguments["noise_floor"])}, name=name)
 
 
 def array_of(value: SensorArray | str, name: str = "array") -> SensorArray:

@@ -169,6 +169,23 @@ class RectangularCoil(Coil, kind="rectangular"):
         )
 
 
+class FigureEightCoil(RectangularCoil, kind="figure_eight"):
+    """A rectangle of sides `size`, parted across its first side into two lobes that are wound against each
+    other. The lobe ahead on the first axis is wound about `normal`, and both have `turns`.
+
+    It has no moment. Below its middle its field lies along the first axis, which `roll` turns.
+    """
+
+    def elements(self) -> tuple[Floats, Ints]:
+        rows, kinds = zip(*(_segments(lobe[:-1], self.turns) for lobe in self.wires()), strict=True)
+        return np.concatenate(rows), np.concatenate(kinds)
+
+    def wires(self) -> list[Floats]:
+        a, b, c, d = self.vertices
+        near, far = (a + b) / 2, (c + d) / 2
+        return [np.array([near, b, c, far, near]), np.array([near, a, d, far, near])]
+
+
 class CircularCoil(Coil, kind="circular"):
     """A circle of `radius` metres, wound anticlockwise about `normal`. Negative `turns` reverse it."""
 

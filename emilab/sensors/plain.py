@@ -16,6 +16,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, SensorArray) and value.name in PRESETS:
         preset = SensorArray.preset(value.name)
         ours, theirs = plain(value.arguments()), plain(preset.arguments())
+        if value.hardware is not None:  # which takes the place of the preset's floor
+            del theirs["noise_floor"]
+            theirs["noise_exponent"] = 0.0 if value.noise_floor is None else theirs["noise_exponent"]
         changes = {key: item for key, item in ours.items() if item != theirs.get(key)}
         # A key cannot be taken away from a preset, so such an array is written in full.
         if theirs.keys() <= ours.keys():
@@ -36,6 +39,8 @@ def plain(value: Any) -> Any:
         if np.iscomplexobj(array):
             return {"real": array.real.tolist(), "imaginary": array.imag.tolist()}
         return array.tolist()
+    if isinstance(value, float):
+        return float(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value if isinstance(value, str | int | float | None) else repr(value)
+    return value if isinstance(value, str | int | None) else repr(value)

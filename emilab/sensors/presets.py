@@ -24,6 +24,10 @@ _ALWAYS_ASSUMED = "turns, current, waveform and noise"
 _WHITE = -0.5
 
 
+class AssumedFloor(float):
+    """A preset's noise floor as it passes to a changed copy. It gives way to the floor of any hardware."""
+
+
 def _notes(published: str, assumed: str) -> str:
     return f"Published: {published}. Assumed: {assumed}{_ALWAYS_ASSUMED}."
 

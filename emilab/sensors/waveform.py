@@ -21,6 +21,8 @@ _SAME_CURRENT = 0.1
 _ROUNDING = 1e-6
 #: The same for the last time, which sums of steps leave less far off. A short ramp is never that short.
 _TIME_ROUNDING = 1e-10
+#: A measured pulse droops and ripples, so its turn-off starts where it last has this share of its peak.
+_PLATEAU = 0.99
 
 
 class Waveform(Model, kind="waveform"):
@@ -88,7 +90,28 @@ class Waveform(Model, kind="waveform"):
     @property
     def off_time(self) -> float:
         """Seconds from t = 0 until the next pulse; infinite if there is none."""
-        return np.inf if self.period is None else self.period / (1 + self.alternating) + float(self.times[0])
+        return self.interval + float(self.times[0])
+
+    @property
+    def interval(self) -> float:
+        """Seconds from one pulse to the next; infinite if there is none."""
+        return np.inf if self.period is None else self.period / (1 + self.alternating)
+
+    @property
+    def fall_time(self) -> float:
+        """Seconds of turn-off: from the last moment that the current is near its peak."""
+        return 0.0 - float(self.times[self._fall_start])
+
+    @property
+    def steepest_fall(self) -> float:
+        """The seconds that the peak current would take to end, at the steepest slope of the turn-off."""
+        spans, steps = np.diff(self.times[self._fall_start :]), np.diff(self.currents[self._fall_start :])
+        return float(abs(self.currents).max() * (spans[steps != 0] / abs(steps[steps != 0])).min())
+
+    @property
+    def _fall_start(self) -> int:
+        sizes = abs(self.currents)
+        return int(np.flatnonzero(sizes >= _PLATEAU * sizes.max())[-1])
 
     def check_scale(self, current: float) -> None:
         """Warn of a peak that passes for a fraction, but is an array's `current` in amperes over again."""

@@ -20,7 +20,8 @@ class Noise(Model, kind="noise"):
 
     `floor` is a standard deviation in the data's unit: one number, or any shape that broadcasts
     against (sites, channels, gates). It is multiplied by (t / 1 ms or f / 1 kHz) to the power
-    `exponent`. With no floor, the array's typical floor and exponent are used.
+    `exponent`. With no floor, the array's typical floor and exponent are used, or else
+    the noise of its hardware.
     `tilt` multiplies the floor by |cos θ| + tilt |sin θ| for a receiver θ from the vertical
     (Smith and Morrison use 3). By default it is the array's `noise_tilt`, even beside a given floor:
     it compares receivers, and the floor is then that of a vertical one.
@@ -67,10 +68,14 @@ class Noise(Model, kind="noise"):
             floor, exponent = _broadcastable("floor", self.floor, array, sites), 0.0
         elif array.noise_floor is not None:
             floor, exponent = np.array(array.noise_floor), array.noise_exponent
+        elif array.hardware is not None:
+            if self.exponent is not None:
+                raise InputError("exponent needs a floor: the array's hardware gives each gate its own noise")
+            floor, exponent = array.circuits.floor[array.pairs[:, 1]], 0.0
         else:
             raise InputError(
                 "this array has no typical noise: give the array a noise_floor, or the noise a floor, "
-                "as in Noise(floor=1e-8)"
+                "as in Noise(floor=1e-8), or give the array its hardware"
             )
         exponent = exponent if self.exponent is None else self.exponent
         if exponent:
