@@ -108,7 +108,7 @@ class SensorArray(Displayed, Model, kind="array"):
         """A copy with some arguments changed. It does not repeat what its hardware was warned of."""
         if changes.get("hardware", self.hardware) is not None:
             if changes.get("noise_floor", self.noise_floor) is None:
-                changes = {"noise_exponent": 0.0, **changes}
+                changes = {"noise_exponent": 0.0, **changes} if self.noise_exponent else changes
             elif self.hardware is None and "noise_floor" not in changes and not self._has_assumed_floor:
                 warn(
                     f"the array's noise_floor of {self.noise_floor:g} stays in force beside its hardware: "
@@ -159,7 +159,7 @@ class SensorArray(Displayed, Model, kind="array"):
         if np.shape(rows)[1:] != own.shape or len(amperes) not in (1, layouts):
             raise InputError(
                 f"elements and currents must have shapes (layouts, {len(own)}, 8) and (layouts,), "
-                f"not {np.shape(rows)} and {np.shape(currents)}"
+                f"not {np.shape(rows)} and ({len(amperes)},)"
             )
         return Windings(
             np.array(np.broadcast_to(rows, (layouts, *own.shape)), float, order="C"),
@@ -211,7 +211,7 @@ class SensorArray(Displayed, Model, kind="array"):
 @cache
 def _preset(name: str) -> SensorArray:
     arguments = PRESETS[name]()
-    return SensorArray(**arguments | {"noise_floor": AssumedFloor(arguments["noise_floor"])}, name=name)
+    return SensorArray(noise_floor=AssumedFloor(arguments.pop("noise_floor")), **arguments, name=name)
 
 
 def array_of(value: SensorArray | str, name: str = "array") -> SensorArray:

@@ -169,23 +169,6 @@ class RectangularCoil(Coil, kind="rectangular"):
         )
 
 
-class FigureEightCoil(RectangularCoil, kind="figure_eight"):
-    """A rectangle of sides `size`, parted across its first side into two lobes that are wound against each
-    other. The lobe ahead on the first axis is wound about `normal`, and both have `turns`.
-
-    It has no moment. Below its middle its field lies along the first axis, which `roll` turns.
-    """
-
-    def elements(self) -> tuple[Floats, Ints]:
-        rows, kinds = zip(*(_segments(lobe[:-1], self.turns) for lobe in self.wires()), strict=True)
-        return np.concatenate(rows), np.concatenate(kinds)
-
-    def wires(self) -> list[Floats]:
-        a, b, c, d = self.vertices
-        near, far = (a + b) / 2, (c + d) / 2
-        return [np.array([near, b, c, far, near]), np.array([near, a, d, far, near])]
-
-
 class CircularCoil(Coil, kind="circular"):
     """A circle of `radius` metres, wound anticlockwise about `normal`. Negative `turns` reverse it."""
 
@@ -266,6 +249,36 @@ class CompositeCoil(Coil, kind="composite"):
 
     def _moved(self, offset: Floats, rotation: Floats) -> Self:
         return self.replace(coils=[coil.moved(offset, rotation) for coil in self.coils])
+
+
+class FigureEightCoil(CompositeCoil, kind="figure_eight"):
+    """A rectangle, placed as a `RectangularCoil` is, and parted across its first side into two lobes of
+    `turns` each. The lobe ahead on the first axis is wound about `normal`, and the other against it.
+
+    It has no moment. Below its middle its field lies along the first axis, which `roll` turns.
+    """
+
+    size: Floats
+
+    def __init__(
+        self,
+        size: ArrayLike,
+        center: ArrayLike = ORIGIN,
+        normal: ArrayLike = UP,
+        turns: float = 1,
+        roll: float = 0,
+    ) -> None:
+        whole = RectangularCoil(size, center, normal, turns, roll)
+        self.size, self.center, self.normal = whole.size, whole.center, whole.normal
+        self.turns, self.roll = whole.turns, whole.roll
+        ahead = frame(self.normal, self.roll)[:, 0] * self.size[0] / 4
+        lobe = whole.replace(size=self.size / (2, 1))
+        self.coils = tuple(
+            lobe.replace(center=self.center + way * ahead, turns=way * self.turns) for way in (1, -1)
+        )
+
+    def _moved(self, offset: Floats, rotation: Floats) -> Self:
+        return self.replace(**RectangularCoil(**self.arguments()).moved(offset, rotation).arguments())
 
 
 def coil_of(rows: Floats, kinds: Ints) -> Coil:

@@ -76,15 +76,13 @@ def data_sheet(array: SensorArray | str) -> DataSheet:
     array = array_of(array)
     circuits, count = array.circuits, len(array.transmitters)
     windings, cost = circuits.windings, budget(array)
-    resistance, inductance = windings.resistance[0, :count], windings.transmitter_inductance[0]
-    hertz = 0 if isinstance(array.sampling, TimeGates) else array.sampling.values.max()
     transmitters = {
-        "resistance (Ω)": resistance,
-        "inductance (mH)": inductance * 1e3,
+        "resistance (Ω)": windings.resistance[0, :count],
+        "inductance (mH)": windings.transmitter_inductance[0] * 1e3,
         "mass (kg)": windings.mass[0, :count],
         "power while firing (W)": windings.power[0],
         "turn-off time (µs)": windings.turn_off[0] * 1e6,
-        "drive voltage (V)": windings.peak_currents[0] * np.hypot(resistance, 2 * np.pi * hertz * inductance),
+        "drive voltage (V)": windings.drive_voltage[0],
     }
 
     def column(name: str) -> Floats:

@@ -54,7 +54,7 @@ class Windings:
             mean_square = self.hardware.duty * peak_of(waveform) ** 2
         else:
             a, b = waveform.currents[:-1], waveform.currents[1:]
-            mean_square = np.diff(waveform.times) @ (a * a + a * b + b * b) / 3 / waveform.interval
+            mean_square = float(np.diff(waveform.times) @ (a * a + a * b + b * b)) / 3 / waveform.interval
         return mean_square * self.currents**2 * self._transmitter_resistance
 
     @cached_property
@@ -69,6 +69,21 @@ class Windings:
         drop = np.maximum(peak * self._transmitter_resistance / clamp, np.finfo(float).tiny)
         time = self.transmitter_inductance * peak / clamp * (np.log1p(drop) / drop)
         return np.maximum(time, self.hardware.switching_time)
+
+    @property
+    def drive_voltage(self) -> Floats:
+        """The greatest L dI/dt + R I (layouts, transmitters) before turn-off. A jump counts as ideal."""
+        resistance, inductance = self._transmitter_resistance, self.transmitter_inductance
+        if not isinstance(self.sampling, TimeGates):
+            return self.currents * np.hypot(resistance, 2 * np.pi * self.sampling.values.max() * inductance)
+        volts, waveform = self.peak_currents * resistance, self.sampling.waveform
+        if waveform is None:
+            return volts
+        spans, currents = np.diff(waveform.times), waveform.currents
+        is_driven = (spans > 0) & (waveform.times[1:] <= -waveform.fall_time)
+        slopes, ends = np.diff(currents)[is_driven] / spans[is_driven], currents[1:][is_driven]
+        needed = abs(inductance[..., None] * slopes + resistance[..., None] * ends)
+        return np.maximum(volts, self.currents * needed.max(axis=-1, initial=0))
 
     @cached_property
     def pickup(self) -> Floats:

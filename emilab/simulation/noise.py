@@ -1,5 +1,7 @@
 """Errors in the data and in the recorded poses."""
 
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
@@ -64,20 +66,13 @@ class Noise(Model, kind="noise"):
 
     def floor_for(self, array: SensorArray, sites: Sites) -> Floats:
         """The floor, in a shape that broadcasts against (sites, channels, gates)."""
-        if self.floor is not None:
-            floor, exponent = _broadcastable("floor", self.floor, array, sites), 0.0
-        elif array.noise_floor is not None:
-            floor, exponent = np.array(array.noise_floor), array.noise_exponent
-        elif array.hardware is not None:
-            if self.exponent is not None:
-                raise InputError("exponent needs a floor: the array's hardware gives each gate its own noise")
-            floor, exponent = array.circuits.floor[array.pairs[:, 1]], 0.0
-        else:
+        floor, exponent = self._floor_of(array)
+        if floor is None:
             raise InputError(
                 "this array has no typical noise: give the array a noise_floor, or the noise a floor, "
                 "as in Noise(floor=1e-8), or give the array its hardware"
             )
-        exponent = exponent if self.exponent is None else self.exponent
+        _broadcastable("floor", floor, array, sites)
         if exponent:
             if not array.sampling.values.all():
                 raise InputError("exponent: a floor that varies as a power is not defined for a gate at zero")
@@ -94,6 +89,25 @@ class Noise(Model, kind="noise"):
                 cosines = (ups * normals).sum(axis=2)
             floor = floor * tilt_factor(cosines, tilt)[..., None]
         return floor
+
+    def scaled_for(self, array: SensorArray, factor: ArrayLike) -> Self:
+        """A copy whose floor is `factor` times its own, or the array's. With neither, the noise itself."""
+        floor, exponent = self._floor_of(array)
+        return self if floor is None else self.replace(floor=floor * np.asarray(factor), exponent=exponent)
+
+    def _floor_of(self, array: SensorArray) -> tuple[Floats | None, float | None]:
+        """The floor that holds for this array, and its exponent."""
+        if self.floor is not None:
+            return self.floor, self.exponent
+        if array.noise_floor is not None:
+            return np.array(
+                array.noise_floor
+            ), array.noise_exponent if self.exponent is None else self.exponent
+        if array.hardware is None:
+            return None, None
+        if self.exponent is not None:
+            raise InputError("exponent needs a floor: the array's hardware gives each gate its own noise")
+        return array.circuits.floor[array.pairs[:, 1]], None
 
     def background_for(self, array: SensorArray, sites: Sites) -> Values:
         """The mean background, in a shape that broadcasts against the data."""

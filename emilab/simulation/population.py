@@ -172,13 +172,7 @@ class Population(Model, kind="population"):
         return {**super().arguments(), "munitions": dict(self.munitions)}
 
     def _noise_for(self, array: SensorArray) -> Noise:
-        noise = self.noise or Noise()
-        if noise.floor is not None:
-            return noise.replace(floor=noise.floor * self.noise_factor)
-        if array.noise_floor is None:
-            return noise
-        exponent = array.noise_exponent if noise.exponent is None else noise.exponent
-        return noise.replace(floor=np.multiply(array.noise_floor, self.noise_factor), exponent=exponent)
+        return (self.noise or Noise()).scaled_for(array, self.noise_factor)
 
     def _picked(self, random: np.random.Generator, item: Revolved, is_munition: bool) -> Body:
         """An object that the detection survey would have flagged, at a depth where it would have."""

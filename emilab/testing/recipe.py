@@ -113,7 +113,11 @@ def compose(
     if picked["weights"] != 1:
         noisy = (np.arange(len(sites))[:, None] + array.pairs[:, 1]) % 4 == 1
         pattern = np.where(noisy, picked["weights"], 1.0)[..., None]
-    floor, exponent = (array.noise_floor or 1e-8) * picked["scale"], array.noise_exponent or None
+    level = array.noise_floor or 1e-8
+    if array.noise_floor is None and array.hardware is not None:
+        wired = array.circuits.floor[array.pairs[:, 1]]
+        level, pattern = float(wired.min()), pattern * wired / wired.min()
+    floor, exponent = level * picked["scale"], array.noise_exponent or None
     scene = Scene(array, objects, sites, Noise(floor * pattern, exponent=exponent))
     if resolution is None or not count:
         return scene

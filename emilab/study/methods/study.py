@@ -91,10 +91,12 @@ class MethodStudy(Study, kind="methods"):
             _buried(catalogue_item(_ITEMS[random.integers(len(_ITEMS))], at, random.standard_normal(3)))
             for at in places
         ]
-        shape = Noise(1.0, exponent=self.array.noise_exponent)
+        is_wired = self.array.hardware is not None and self.array.noise_floor is None
+        shape = Noise() if is_wired else Noise(1.0, exponent=self.array.noise_exponent)
         floor = shape.floor_for(self.array, sites)
         weakest = min(abs(Scene(self.array, body, sites).predict() / floor).max() for body in bodies)
-        return Scene(self.array, bodies, sites, shape.replace(floor=weakest / snr), response=self.response)  # type: ignore[arg-type]
+        noise = shape.scaled_for(self.array, weakest / snr)
+        return Scene(self.array, bodies, sites, noise, response=self.response)  # type: ignore[arg-type]
 
     def things(self) -> list[Model]:
         return [self._scene(self.objects[0], self.snr[0], rng_for(self.seed, 0, 0, 0))]
