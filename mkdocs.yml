@@ -27,6 +27,7 @@ nav:
   - Simulating:
       - physics.md
       - instruments.md
+      - hardware.md
       - Bodies of revolution: bodies.md
       - catalogue.md
       - ground.md
