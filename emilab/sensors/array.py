@@ -106,19 +106,20 @@ class SensorArray(Displayed, Model, kind="array"):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed. It does not repeat what its hardware was warned of."""
-        if changes.get("hardware", self.hardware) is not None:
-            if changes.get("noise_floor", self.noise_floor) is None:
-                changes = {"noise_exponent": 0.0, **changes} if self.noise_exponent else changes
-            elif self.hardware is None and "noise_floor" not in changes and not self._has_assumed_floor:
-                warn(
-                    f"the array's noise_floor of {self.noise_floor:g} stays in force beside its hardware: "
-                    "give noise_floor=None for the hardware's noise, or give the floor again to keep it"
-                )
+        hardware, floor = changes.get("hardware", self.hardware), changes.get("noise_floor", self.noise_floor)
+        if hardware is not None and floor is None and self.noise_exponent:
+            changes = {"noise_exponent": 0.0, **changes}
         token = _ORIGINAL.set(self)
         try:
-            return super().replace(**changes)
+            copy = super().replace(**changes)
         finally:
             _ORIGINAL.reset(token)
+        if copy.hardware and copy.noise_floor and not self.hardware and "noise_floor" not in changes:
+            warn(
+                f"the array's noise_floor of {copy.noise_floor:g} stays in force beside its hardware: "
+                "give noise_floor=None for the hardware's noise, or give the floor again to keep it"
+            )
+        return copy
 
     @staticmethod
     def preset(name: str) -> "SensorArray":
