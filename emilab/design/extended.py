@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from emilab.base.arrays import Floats, Ints, Values
+from emilab.design.elimination import ABOUT, FIRST, SECOND, solve
 from emilab.inversion.bodies import FIRST_SPAN, Bodies
 from emilab.inversion.body_fit import body_fit
 from emilab.inversion.body_terms import REVOLVED
@@ -19,6 +20,32 @@ from emilab.simulation.scene import Scene
 from emilab.soundings.geometry import place
 from emilab.soundings.sounding import Sounding
 from emilab.targets.target import Body
+
+
+def as_bodies(
+    scene: Scene, gates: Ints, principal: Values, at: Floats, axes: Floats, position: Floats, tensor: Floats
+) -> tuple[Floats, Floats]:
+    """The `position` and `tensor` covariances of one placement of dipoles, made those of extended bodies.
+
+    A fit states no correlations among elements and no effect of `positioning`, which stay the dipoles'.
+    """
+    if (found := body_variances(scene, gates, at, axes)) is None:
+        return position, tensor
+    centres, values, turns = found
+    still = position, tensor
+    if scene.positioning is not None:
+        solved = solve(
+            scene.replace(positioning=None), "orientation", "recorded", gates, principal, at[None], axes[None]
+        )
+        still = solved[0][0], solved[1][0]
+    dipoles = np.diagonal(still[1], axis1=-2, axis2=-1)
+    squares = abs(principal[:, FIRST] - principal[:, SECOND]) ** 2 / (1 + np.iscomplexobj(principal))
+    # No turn changes the element between two equal principal values, which keeps the dipole's variance.
+    shears = np.maximum((squares * turns[:, ABOUT, None]).mT, dipoles[..., 3:])
+    factors = np.sqrt(np.concatenate([values, shears], axis=-1) / np.maximum(dipoles, np.finfo(float).tiny))
+    return centres + (position - still[0]), still[1] * factors[..., None] * factors[..., None, :] + (
+        tensor - still[1]
+    )
 
 
 def body_variances(

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from emilab.base import checks
 from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
-from emilab.design.covariance import inverse
+from emilab.design.elimination import inverse_root
 from emilab.design.resolution import grid
 from emilab.sensors.array import SensorArray
 from emilab.soundings.geometry import place
@@ -31,8 +31,8 @@ def trace_metric(array: SensorArray, positions: ArrayLike, sites: Sites | ArrayL
         columns = geometry.tensor_columns(chunk.reshape(-1, 3)).reshape(len(chunk), -1, rows)
         columns[~np.isfinite(columns).all(axis=(1, 2))] = 0
         gram = columns @ columns.swapaxes(1, 2)
-        solved, regular = inverse(gram, np.diagonal(gram, axis1=1, axis2=2), np.arange(gram.shape[1]) // 6)
-        traces.append(np.where(regular, np.trace(solved, axis1=1, axis2=2), np.inf))
+        root, regular = inverse_root(gram, np.diagonal(gram, axis1=1, axis2=2), np.arange(gram.shape[1]) // 6)
+        traces.append(np.where(regular, np.square(root).sum(axis=(1, 2)), np.inf))
     return np.concatenate(traces).reshape(at.shape[:-2])
 
 

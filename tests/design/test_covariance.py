@@ -34,13 +34,17 @@ def dense(scene, model):
 
     weights = 1 / stacked(sigma * (1 + 1j))
     matrix = np.hstack([stacked(shared), block_diag(*[linear] * (3 * len(parts)))]) * weights
+    return matrix, lambda data: (stacked(data) * weights)[:, 0]
+
+
+def pseudo_inverse(matrix):
     lengths = np.linalg.norm(matrix, axis=0)
-    return np.linalg.pinv(matrix / lengths) / lengths[:, None], lambda data: (stacked(data) * weights)[:, 0]
+    return np.linalg.pinv(matrix / lengths) / lengths[:, None]
 
 
 @pytest.mark.parametrize("model", ["orientation", "tensor"])
 @pytest.mark.parametrize("sampling", [GATES, em.Frequencies([100, 400, 2000])])
-@pytest.mark.parametrize("shaken", [False, True])
+@pytest.mark.parametrize("shaken", ["", "recorded", "solved"])
 def test_matches_the_dense_jacobian_and_finite_pose_changes(model, sampling, shaken):
     sites = em.Sites.grid((3, 2), 0.4, (0, 0, 0.1), heading=0.3)
     error = em.PositioningError([1e-3, 2e-3, 5e-4], [2e-3, 1e-3, 3e-3], 2e-3, [1e-3, 0, 4e-3])
@@ -48,7 +52,8 @@ def test_matches_the_dense_jacobian_and_finite_pose_changes(model, sampling, sha
     scene = scene_of(
         [ONE, TWO], sampling=sampling, sites=sites, noise=noise, positioning=error if shaken else None
     )
-    estimator, whitened = dense(scene, model)
+    matrix, whitened = dense(scene, model)
+    estimator = pseudo_inverse(matrix)
     expected = estimator @ estimator.T
     if shaken:
         slopes = []
@@ -66,8 +71,15 @@ def test_matches_the_dense_jacobian_and_finite_pose_changes(model, sampling, sha
         poses = np.kron(np.eye(6), np.diag(np.r_[error.position, error.attitude] ** 2))
         poses += np.kron(walk, np.diag(np.r_[error.position_drift, error.attitude_drift] ** 2))
         effect = estimator @ np.transpose(slopes)
-        expected += effect @ poses @ effect.T
-    found, variances = covariance(scene, model), np.diag(expected)
+        if shaken == "solved":  # the full Jacobian: objects, then poses per unit draw, over the prior's rows
+            values, vectors = np.linalg.eigh(poses)
+            by_draw = np.transpose(slopes) @ (vectors * np.sqrt(values.clip(0)))
+            full = np.block([[matrix, by_draw], [np.zeros((36, len(estimator))), np.eye(36)]])
+            joint = pseudo_inverse(full)[:-36]
+            expected = joint @ joint.T
+        else:
+            expected += effect @ poses @ effect.T
+    found, variances = covariance(scene, model, poses=shaken or "solved"), np.diag(expected)
     np.testing.assert_allclose(found.position, [expected[:3, :3], expected[3:6, 3:6]], rtol=1e-5)
     if model == "tensor":
         elements = variances[6:].reshape(3, -1, 2, 6).mean(axis=1)
@@ -84,10 +96,38 @@ def test_the_two_models_are_one_at_a_single_gate(target):
     np.testing.assert_allclose(oriented.uncertainty, free.uncertainty, rtol=1e-6)
 
 
-def test_shifting_a_single_site_moves_the_position_only():
-    still, moved = covariance(scene_of()), covariance(scene_of(positioning=em.PositioningError(0.02)))
+@pytest.mark.parametrize("poses", ["recorded", "solved"])
+def test_shifting_a_single_site_moves_the_position_only(poses):
+    still = covariance(scene_of())
+    moved = covariance(scene_of(positioning=em.PositioningError(0.02)), poses=poses)
     np.testing.assert_allclose(moved.position[0], still.position[0] + 0.02**2 * np.eye(3), atol=1e-12)
     np.testing.assert_allclose(moved.uncertainty, still.uncertainty, rtol=1e-6)
+
+
+def test_noise_free_data_at_one_site_leave_the_error_of_that_site():
+    found = covariance(scene_of(noise=em.Noise(0), positioning=em.PositioningError(0.02)), poses="solved")
+    np.testing.assert_allclose(found.position_sigma, 0.02, rtol=1e-3)
+    assert found.relative_uncertainty.max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        em.PositioningError(),
+        em.PositioningError([0, 0, 0.02]),
+        em.PositioningError(attitude_drift=0.01),
+        em.PositioningError(0.02, 0.01, 0.01, 0.01),
+    ],
+)
+def test_solved_poses_lie_between_exact_and_recorded_ones(error):
+    track = np.c_[np.r_[-1, np.linspace(-1, 1, 299)], np.zeros(300), np.full(300, 0.7)]  # it starts at rest
+    scene = scene_of(sites=em.Sites(track), positioning=error)
+    exact = covariance(scene.replace(positioning=None)).uncertainty
+    solved, recorded = (covariance(scene, poses=poses).uncertainty for poses in ("solved", "recorded"))
+    if error == em.PositioningError():
+        np.testing.assert_allclose([solved, recorded], [exact, exact])
+    else:
+        assert (exact < solved).all() and (solved < recorded).all()
 
 
 def test_a_batch_is_its_placements_one_by_one():
@@ -122,7 +162,15 @@ def test_what_cannot_be_resolved_says_why(scene, words, model):
 
 
 @pytest.mark.parametrize(
-    "options", [{"gate": 3}, {"gate": [0, 0]}, {"gate": 0.5}, {"model": "free"}, {"axes": np.ones((1, 3, 3))}]
+    "options",
+    [
+        {"gate": 3},
+        {"gate": [0, 0]},
+        {"gate": 0.5},
+        {"model": "free"},
+        {"poses": "true"},
+        {"axes": np.ones((1, 3, 3))},
+    ],
 )
 def test_bad_arguments_are_named(options):
     with pytest.raises(em.InputError, match=next(iter(options))):
