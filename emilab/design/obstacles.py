@@ -3,6 +3,7 @@
 import numpy as np
 
 from emilab.base.arrays import Floats, Ints, Values
+from emilab.design.numbering import has_cubes, receiver_names
 from emilab.simulation.scene import Scene
 from emilab.soundings.geometry import place
 
@@ -59,5 +60,9 @@ def _coincident(directions: Floats, scene: Scene, coils: str, placed: Ints) -> s
     numbers = placed[first_site] - (senders if coils == "receivers" else 0)
     alike = np.triu(abs(directions[first_site] @ directions[first_site].T) > 1 - _SAME**2, 1)
     for i, j in np.argwhere(alike):
-        return f"{coils} {numbers[i]} and {numbers[j]} (counted from 0) coincide, so they give the same data"
+        pair = f"{coils} {numbers[i]} and {numbers[j]}"
+        if coils == "receivers" and has_cubes(scene.array):
+            names = receiver_names(scene.array)
+            pair = f"{names[numbers[i]]} and {names[numbers[j]]}"
+        return f"{pair} (counted from 0) coincide, so they give the same data"
     return ""

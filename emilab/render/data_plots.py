@@ -8,6 +8,7 @@ from matplotlib.colors import CenteredNorm, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
 from emilab.base.arrays import Floats, Values
+from emilab.design.numbering import has_cubes, receiver_names, sensors_of
 from emilab.inversion.fit import Fit
 from emilab.render.page import Picture
 from emilab.render.style import (
@@ -62,7 +63,8 @@ def _three(fit: Fit, index: Any) -> list[Values]:
 
 
 def _channel_name(fit: Fit, channel: int) -> str:
-    return "Tx {}, Rx {}".format(*fit.sounding.array.pairs[channel])
+    transmitter, receiver = fit.sounding.array.pairs[channel]
+    return f"Tx {transmitter}, {receiver_names(fit.sounding.array, 'Rx')[receiver]}"
 
 
 def _norms(data: list[Floats], noise: float) -> list[Any]:
@@ -94,6 +96,11 @@ def _colored(fit: Fit, index: Any, paint: Any, labels: tuple[str, str]) -> Any:
 
 def _channels(fit: Fit, gate: int) -> Picture:
     array = fit.sounding.array
+    cubes = has_cubes(array)
+    sensors = sensors_of(array) if cubes else [[index] for index in range(len(array.receivers))]
+    # A sensor is one unit wide, and its coils share that.
+    edges = [k + j / len(members) for k, members in enumerate(sensors) for j in range(len(members))]
+    x, y = np.r_[edges, len(sensors)] - 0.5, np.arange(len(array.transmitters) + 1) - 0.5
 
     def paint(axes: Axes, values: Floats, **colors: Any) -> Any:
         matrix = np.full((len(array.transmitters), len(array.receivers)), np.nan)
@@ -101,10 +108,16 @@ def _channels(fit: Fit, gate: int) -> Picture:
         axes.set_facecolor("#b8bfc6")
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-        return axes.imshow(matrix, aspect="auto", interpolation="nearest", **colors)
+        axes.set_ylim(y[-1], y[0])
+        if cubes:
+            axes.vlines(np.arange(1, len(sensors)) - 0.5, y[0], y[-1], color="white", linewidth=0.8)
+        return axes.pcolormesh(x, y, matrix[:, np.concatenate(sensors)], **colors)
 
-    figure = _colored(fit, np.s_[0, :, gate], paint, ("Receiver (index)", "Transmitter (index)"))
+    figure = _colored(
+        fit, np.s_[0, :, gate], paint, (f"{'Sensor' if cubes else 'Receiver'} (index)", "Transmitter (index)")
+    )
     caption = f"Every channel at {gate_name(array.sampling, gate)}, where the signal is clearest."
+    caption += " A sensor's coils stand side by side." * cubes
     present = np.count_nonzero(~np.isnan(fit.sounding.data[0, :, gate]))
     gaps = present < len(array.transmitters) * len(array.receivers)
     return Picture("data", figure, caption + " A pair with no datum is grey." * bool(gaps))

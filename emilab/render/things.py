@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emilab.base.arrays import Floats, Ints, Values
+from emilab.design.numbering import receiver_names
 from emilab.inversion.fit import FittedObject
 from emilab.render import shapes
 from emilab.render.field_lines import field_lines
@@ -24,20 +25,20 @@ def instrument(array: SensorArray, sites: Sites, site: int = 0) -> list[Primitiv
     here = sites[site]
     size = max(np.ptp(array.outline, axis=0).max(), 0.3)
     items: list[Primitive] = []
-    for coils, color, role in (
-        (array.transmitters, ORANGE, "transmitter"),
-        (array.receivers, BLUE, "receiver"),
+    senders = [f"transmitter {index}" for index in range(len(array.transmitters))]
+    for coils, titles, color, legend in (
+        (array.transmitters, senders, ORANGE, "Transmitters"),
+        (array.receivers, receiver_names(array), BLUE, "Receivers"),
     ):
         wires, names, centers, marked = [], [], [], []
-        for index, coil in enumerate(coils):
+        for title, coil in zip(titles, coils, strict=True):
             # A point coil is a dot with a stroke along its normal.
             own = coil.wires() or [coil.center + np.outer([0, size / 14], coil.normal)]
             wires += [here.place(wire)[0] for wire in own]
-            names += [f"{role} {index}"] * len(own)
+            names += [title] * len(own)
             if not coil.wires():
                 centers.append(wires[-1][0])
                 marked.append(names[-1])
-        legend = f"{role.capitalize()}s"
         items += [
             Lines(wires, color, legend, width=2 if color == ORANGE else 1.4, names=names),
             Points(np.reshape(centers, (-1, 3)), color, legend, 5, marked),
