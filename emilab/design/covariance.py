@@ -17,7 +17,7 @@ from emilab.design.elimination import solve
 from emilab.design.extended import as_bodies
 from emilab.design.obstacles import obstacle
 from emilab.design.pose_errors import per_draw as per_draw
-from emilab.simulation.noise import Noise
+from emilab.simulation.noise import Noise, PositioningError
 from emilab.simulation.response import principals
 from emilab.simulation.scene import Scene
 
@@ -93,14 +93,30 @@ def covariance(
     "tensor" frees all six elements at each gate. Only the data of `gate`, an index or several, are used.
     `scene.positioning` adds the error of a fit that takes the "recorded" `poses` as true. With "solved" the
     fit also estimates each site's pose, with that error as its prior, as `Default(positioning=...)` does.
+    A `PositioningError` as `poses` is the prior that is given to that method, be it right or wrong.
     `positions` (..., objects, 3) and `axes` (..., objects, 3, 3) place the objects anew, many times at once.
 
     With `extended`, it is that of the default method's fit to the objects' full response, whatever
     `scene.response` says: of extended bodies, unless dipoles would reach the noise. A placement takes a fit.
     """
+    return repeated_covariance(scene, model, gate, positions, axes, extended, poses, 1)
+
+
+def repeated_covariance(
+    scene: Scene,
+    model: Unknowns,
+    gate: Gates,
+    positions: ArrayLike | None,
+    axes: ArrayLike | None,
+    extended: bool,
+    poses: Poses,
+    repeats: float,
+) -> Covariance:
+    """`covariance`, where each gate stands for `repeats` gates like it."""
     bodies = checks.instance("scene", scene, Scene).target.members
     checks.choice("model", model, get_args(Unknowns))
-    checks.choice("poses", poses, get_args(Poses))
+    if not isinstance(poses, PositioningError):
+        checks.choice("poses", poses, ("recorded", "solved"))
     if checks.flag("extended", extended) and model == "tensor":
         raise InputError('extended bodies have one set of axes each, so model must be "orientation"')
     if not bodies:
@@ -127,12 +143,14 @@ def covariance(
     per_object = 24 * sites * scene.array.channels + 36 * len(gates) * (count + sites)
     step = max(_VALUES_AT_ONCE // (count * per_object), 1)
     chunks = [
-        solve(scene, model, poses, gates, principal, at[i : i + step], frames[i : i + step])
+        solve(scene, model, poses, gates, principal, at[i : i + step], frames[i : i + step], repeats)
         for i in range(0, len(at), step)
     ]
     position, tensor, snr, resolved = (np.concatenate(part) for part in zip(*chunks, strict=True))
     for i in np.flatnonzero(resolved & extended):
-        position[i], tensor[i] = as_bodies(scene, gates, principal, at[i], frames[i], position[i], tensor[i])
+        position[i], tensor[i] = as_bodies(
+            scene, poses, gates, principal, at[i], frames[i], position[i], tensor[i]
+        )
     position[~resolved] = tensor[~resolved] = np.inf
     reason = "" if resolved.all() else obstacle(scene, at[np.argmin(resolved)], principal, model == "tensor")
     position, tensor, snr, resolved = (

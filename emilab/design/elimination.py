@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from emilab.base.arrays import Floats, Ints, Values
 from emilab.design.pose_errors import per_draw, pose_slopes, site_products, solved_spread
+from emilab.simulation.noise import PositioningError
 from emilab.simulation.scene import Scene
 from emilab.soundings.geometry import place
 
 Unknowns = Literal["orientation", "tensor"]
-Poses = Literal["recorded", "solved"]
+Poses = Literal["recorded", "solved"] | PositioningError
 
 #: A scaled normal matrix with an eigenvalue below this is singular to rounding.
 _SINGULAR = 1e-13
@@ -70,7 +71,8 @@ def solve(
     floors = np.broadcast_to(
         scene.noise.sigma(array, sites, np.zeros(())), (len(sites), array.channels, len(array.sampling))
     )
-    error = scene.positioning
+    prior = poses if isinstance(poses, PositioningError) else None
+    error = scene.positioning or (PositioningError() if prior else None)
     levers = positions[:, :, None] - sites.positions
     parts = (np.real, np.imag) if np.iscomplexobj(principal) else (np.real,)
 
@@ -110,7 +112,7 @@ def solve(
                 slopes = pose_slopes(part(values), levers)
                 pose_pull += site_products(left, slopes)
                 own_pull[:, g, p] = root.mT @ site_products(a, slopes)
-                if poses == "solved":
+                if poses != "recorded":
                     pose_grams += slopes.mT @ slopes
 
     # Each error is a sum of independent unit ones: its gate's own, the shared ones, and those of the poses.
@@ -121,17 +123,18 @@ def solve(
     if error:
         cross = np.concatenate([moved.mT @ pose_pull, own_pull.reshape(n, -1, 6 * len(sites))], axis=1)
         cross[~resolved] = 0
-        if poses == "solved":
-            spread = solved_spread(cross, pose_grams, error, sites)
+        if poses == "recorded":
+            spread, signs = per_draw(cross, error, sites), np.ones(1)
+            spread = spread[..., spread.any(axis=(0, 1))]  # most kinds of error are usually zero
         else:
-            spread = per_draw(cross, error, sites)
+            spread, signs = solved_spread(cross, pose_grams, error, sites, prior)
         of_shared, of_own = np.split(spread, [len(shared)], axis=1)
         moved = moved @ of_shared
         changed = (
             roots @ of_own.reshape(*own_pull.shape[:-1], spread.shape[-1]) + carried @ moved[:, None, None]
         )
-        common += moved @ moved.mT
-        tensor += changed @ changed.mT
+        common += moved * signs @ moved.mT
+        tensor += changed * signs @ changed.mT
     shifts = np.flatnonzero(shared % 6 < 3).reshape(count, 3)
     position = common[:, shifts[:, :, None], shifts[:, None]]
     tensor = np.einsum("ngkikj->nkgij", tensor.mean(axis=2).reshape(n, -1, count, 6, count, 6))

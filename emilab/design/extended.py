@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from emilab.base.arrays import Floats, Ints, Values
-from emilab.design.elimination import ABOUT, FIRST, SECOND, solve
+from emilab.design.elimination import ABOUT, FIRST, SECOND, Poses, solve
 from emilab.inversion.bodies import FIRST_SPAN, Bodies
 from emilab.inversion.body_fit import body_fit
 from emilab.inversion.body_terms import REVOLVED
@@ -23,7 +23,14 @@ from emilab.targets.target import Body
 
 
 def as_bodies(
-    scene: Scene, gates: Ints, principal: Values, at: Floats, axes: Floats, position: Floats, tensor: Floats
+    scene: Scene,
+    poses: Poses,
+    gates: Ints,
+    principal: Values,
+    at: Floats,
+    axes: Floats,
+    position: Floats,
+    tensor: Floats,
 ) -> tuple[Floats, Floats]:
     """The `position` and `tensor` covariances of one placement of dipoles, made those of extended bodies.
 
@@ -33,7 +40,7 @@ def as_bodies(
         return position, tensor
     centres, values, turns = found
     still = position, tensor
-    if scene.positioning is not None:
+    if scene.positioning is not None or poses != "recorded":
         solved = solve(
             scene.replace(positioning=None), "orientation", "recorded", gates, principal, at[None], axes[None]
         )

@@ -40,19 +40,27 @@ def per_draw(effects: Floats, poses: PositioningError, sites: Sites) -> Floats:
     return np.concatenate([by_site * white, steps * drift], axis=-1).reshape(*effects.shape[:-1], -1)
 
 
-def solved_spread(cross: Floats, grams: Floats, poses: PositioningError, sites: Sites) -> Floats:
-    """A root Z (n, unknowns, any) of what solving for the poses adds to the unknowns' covariance.
+def can_gain(poses: PositioningError | None, sites: Sites) -> bool:
+    """Whether solving for the poses can help. At one site, any error is only a move of the objects."""
+    return poses is not None and len(sites) > 1 and bool(_reached(poses, sites).any())
+
+
+def solved_spread(
+    cross: Floats, grams: Floats, poses: PositioningError, sites: Sites, prior: PositioningError | None
+) -> tuple[Floats, Floats]:
+    """Z (n, unknowns, k) and signs s (k,), where solving for the poses adds Z diag(s) Zᵀ to the covariance.
 
     Let J be the weighted data's slopes by the unknowns, which are so chosen that JᵀJ = 1, and P those by the
     poses, whose prior covariance is Σ. `cross` is JᵀP (n, unknowns, 6 sites), and `grams` are the blocks of
-    PᵀP (n, sites, 6, 6). With VᵀV = JᵀP (Σ⁻¹ + PᵀP)⁻¹ PᵀJ, the posterior covariance is (1 - VᵀV)⁻¹ = 1 + ZZᵀ.
+    PᵀP (n, sites, 6, 6). With VᵀV = JᵀP (Σ⁻¹ + PᵀP)⁻¹ PᵀJ, the posterior covariance is C = (1 - VᵀV)⁻¹.
     V is found site by site, with no inverse of Σ, so the work grows only as the number of sites.
+
+    Σ is that of the true errors `poses`, unless the fit has a `prior` of its own. Like the default method,
+    it then takes each site as independent, and its covariance is C + E (Σ_true - Σ) Eᵀ, where E is its
+    change per error of a pose.
     """
-    white, drift = _sigmas(poses)
-    variances = np.tile(white**2, (len(sites), 1))
-    for line in sites.by_line():
-        variances[line[1:]] += np.outer(np.cumsum(_travel(sites, line)), drift**2)
-    misfit = np.einsum("nsii,si->n", grams, variances)[:, None, None]
+    white, drift = _sigmas(poses) if prior is None else (_reached(prior, sites), np.zeros(6))
+    misfit = np.einsum("nsii,si->n", grams, _reached(prior or poses, sites) ** 2)[:, None, None]
     slack = np.sqrt(np.maximum(misfit / _MOST_MISFIT, 1))
     pulls = (cross / slack).mT.reshape(*grams.shape[:3], -1)
 
@@ -71,18 +79,34 @@ def solved_spread(cross: Floats, grams: Floats, poses: PositioningError, sites: 
     values, vectors = np.linalg.eigh(v @ v.mT if few_draws else v.mT @ v)
     values = values[:, None].clip(0)
     root = v.mT @ vectors if few_draws else vectors * np.sqrt(values)
-    return slack * root / np.sqrt(np.maximum(1 - values, 1 / (1 + misfit / slack**2)))
+    root = root / np.sqrt(np.maximum(1 - values, 1 / (1 + misfit / slack**2)))
+    if prior is None:
+        return slack * root, np.ones(root.shape[2])
+    effects = pulls.reshape(cross.mT.shape).mT
+    effects = effects + root @ (root.mT @ effects)
+    added, removed = np.concatenate([root, per_draw(effects, poses, sites)], axis=2), effects * white.ravel()
+    signs = np.repeat([1.0, -1.0], [added.shape[2], removed.shape[2]])
+    return slack * np.concatenate([added, removed], axis=2), signs
 
 
 def _eliminate(gram: Floats, pull: Floats, sigma: Floats) -> tuple[Floats, Floats, Floats]:
-    """Eliminate an error of the pose, with a prior `sigma` (6,), from PᵀP (..., 6, 6) and PᵀJ (..., 6, k).
+    """Eliminate a pose's error, with a prior `sigma` (..., 6), from PᵀP (..., 6, 6) and PᵀJ (..., 6, k).
 
     This gives its rows of V, and what is left of the two for a further error of the same pose.
     """
-    prior = np.diag(sigma)[sigma > 0]
-    whiten = np.linalg.inv(np.linalg.cholesky(np.eye(len(prior)) + prior @ gram @ prior.T)) @ prior
+    prior = (sigma[..., None] * np.eye(6))[..., sigma.reshape(-1, 6).any(axis=0), :]
+    whiten = np.linalg.inv(np.linalg.cholesky(np.eye(prior.shape[-2]) + prior @ gram @ prior.mT)) @ prior
     own, rows = whiten @ gram, whiten @ pull
     return rows, gram - own.mT @ own, pull - own.mT @ rows
+
+
+def _reached(poses: PositioningError, sites: Sites) -> Floats:
+    """The standard deviation of each site's error, (sites, 6), with the drift that it has reached."""
+    white, drift = _sigmas(poses)
+    variances = np.tile(white**2, (len(sites), 1))
+    for line in sites.by_line():
+        variances[line[1:]] += np.outer(np.cumsum(_travel(sites, line)), drift**2)
+    return np.sqrt(variances)
 
 
 def _sigmas(poses: PositioningError) -> tuple[Floats, Floats]:

@@ -10,7 +10,15 @@ from emilab.base import checks
 from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.base.orientation import frame
-from emilab.design.covariance import Covariance, Gates, Unknowns, covariance, gate_indices
+from emilab.design.covariance import (
+    Covariance,
+    Gates,
+    Poses,
+    Unknowns,
+    covariance,
+    gate_indices,
+    repeated_covariance,
+)
 from emilab.simulation.scene import Scene
 from emilab.targets.target import Body
 
@@ -52,23 +60,44 @@ def resolution_of(found: Covariance, index: int = 0) -> ResolutionFigures:
 
 
 def position_map(
-    scene: Scene, points: ArrayLike, model: Unknowns = "orientation", gate: Gates = None, index: int = 0
+    scene: Scene,
+    points: ArrayLike,
+    model: Unknowns = "orientation",
+    gate: Gates = None,
+    index: int = 0,
+    *,
+    poses: Poses = "recorded",
 ) -> ResolutionFigures:
     """The figures (...) with the object `index` at each of `points` (..., 3). Any others stay in place."""
-    body, at = member(scene, index), checks.floats("points", points, (..., 3))
-    return _mapped(scene, model, gate, index, at, np.broadcast_to(body.axes, (*at.shape, 3)))
+    return mapped(scene, *moved(scene, points, index), model, gate, index, poses)
 
 
 def orientation_map(
-    scene: Scene, directions: ArrayLike, model: Unknowns = "orientation", gate: Gates = None, index: int = 0
+    scene: Scene,
+    directions: ArrayLike,
+    model: Unknowns = "orientation",
+    gate: Gates = None,
+    index: int = 0,
+    *,
+    poses: Poses = "recorded",
 ) -> ResolutionFigures:
     """The figures (...) with the first axis of the object `index` along each of `directions` (..., 3).
     The object keeps its `roll`, if it has one."""
+    return mapped(scene, *turned(scene, directions, index), model, gate, index, poses)
+
+
+def moved(scene: Scene, points: ArrayLike, index: int) -> tuple[Floats, Floats]:
+    """The positions (..., 3) and axes (..., 3, 3) of a `position_map`."""
+    body, at = member(scene, index), checks.floats("points", points, (..., 3))
+    return at, np.broadcast_to(body.axes, (*at.shape, 3))
+
+
+def turned(scene: Scene, directions: ArrayLike, index: int) -> tuple[Floats, Floats]:
+    """The positions (..., 3) and axes (..., 3, 3) of an `orientation_map`."""
     body, along = member(scene, index), checks.floats("directions", directions, (..., 3))
     roll = getattr(body, "roll", 0.0)
     axes = [frame(checks.direction("directions", d), roll)[:, [2, 0, 1]] for d in along.reshape(-1, 3)]
-    at = np.broadcast_to(body.position, along.shape)
-    return _mapped(scene, model, gate, index, at, np.reshape(axes, (*along.shape, 3)))
+    return np.broadcast_to(body.position, along.shape), np.reshape(axes, (*along.shape, 3))
 
 
 def grid(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
@@ -87,11 +116,17 @@ def hemisphere(declinations: ArrayLike, azimuths: ArrayLike) -> Floats:
 
 
 def depth_curve(
-    scene: Scene, depths: ArrayLike, model: Unknowns = "orientation", gate: Gates = None, index: int = 0
+    scene: Scene,
+    depths: ArrayLike,
+    model: Unknowns = "orientation",
+    gate: Gates = None,
+    index: int = 0,
+    *,
+    poses: Poses = "recorded",
 ) -> ResolutionFigures:
     """The figures with the object `index` at each of `depths` in metres, at its own x and y."""
     x, y, _ = member(scene, index).position
-    return position_map(scene, grid(x, y, -checks.series("depths", depths)), model, gate, index)
+    return position_map(scene, grid(x, y, -checks.series("depths", depths)), model, gate, index, poses=poses)
 
 
 def depth_limits(
@@ -102,11 +137,12 @@ def depth_limits(
     *,
     min_snr: float = 5.0,
     max_uncertainty: float = 0.1,
+    poses: Poses = "recorded",
 ) -> DepthLimits:
     """The greatest depths at which the object `index`, at its own x and y, is detected and resolved.
 
     It is detected where its `snr` is at least `min_snr`, and resolved where its `relative` uncertainty
-    is at most `max_uncertainty`.
+    is at most `max_uncertainty`. `model`, `gate` and `poses` are those of `covariance`.
     """
     min_snr, max_uncertainty = (
         checks.positive("min_snr", min_snr),
@@ -114,7 +150,7 @@ def depth_limits(
     )
 
     def curve(depths: Floats) -> ResolutionFigures:
-        return depth_curve(scene, depths, model, gate, index)
+        return depth_curve(scene, depths, model, gate, index, poses=poses)
 
     depths = np.r_[0, np.geomspace(0.01, DEEPEST, 100)]
     coarse = curve(depths)
@@ -146,9 +182,17 @@ def percent(fraction: float) -> str:
     return f"{float(f'{100 * fraction:.2g}'):g}%"
 
 
-def _mapped(
-    scene: Scene, model: Unknowns, gate: Gates, index: int, at: Floats, axes: Floats
+def mapped(
+    scene: Scene,
+    at: Floats,
+    axes: Floats,
+    model: Unknowns,
+    gate: Gates,
+    index: int,
+    poses: Poses,
+    repeats: float = 1,
 ) -> ResolutionFigures:
+    """The figures of the object `index` at each of its placements. A gate stands for `repeats` like it."""
     if not at.size:
         raise InputError("a map needs at least one point or direction")
     bodies = scene.target.members
@@ -158,7 +202,9 @@ def _mapped(
     step = max(_TENSORS_AT_ONCE // (len(bodies) * len(gate_indices(gate, len(scene.array.sampling)))), 1)
     parts = [
         resolution_of(
-            covariance(scene, model, gate, positions=positions[i : i + step], axes=frames[i : i + step]),
+            repeated_covariance(
+                scene, model, gate, positions[i : i + step], frames[i : i + step], False, poses, repeats
+            ),
             index,
         )
         for i in range(0, len(positions), step)

@@ -1,4 +1,4 @@
-"""How well an array tells objects apart: the trace metric of Song et al. (2011), equation 22."""
+"""How well an array tells objects apart: by equation 22 of Song et al. (2011), and by the covariance."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,9 +6,11 @@ from numpy.typing import ArrayLike
 from emilab.base import checks
 from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
+from emilab.design.covariance import Gates, Poses, Unknowns, covariance
 from emilab.design.elimination import inverse_root
-from emilab.design.resolution import grid
+from emilab.design.resolution import ResolutionFigures, grid, member, resolution_of
 from emilab.sensors.array import SensorArray
+from emilab.simulation.scene import Scene
 from emilab.soundings.geometry import place
 from emilab.soundings.sites import Sites, as_sites
 
@@ -47,3 +49,24 @@ def separation_curves(
     first = checks.floats("position", position, (3,))
     second = first + grid(checks.series("offsets", offsets), 0, checks.series("rises", rises))
     return trace_metric(array, np.stack(np.broadcast_arrays(first, second), axis=-2), sites).T
+
+
+def neighbour_curves(
+    scene: Scene,
+    offsets: ArrayLike,
+    rises: ArrayLike,
+    model: Unknowns = "orientation",
+    gate: Gates = None,
+    index: int = 0,
+    *,
+    poses: Poses = "recorded",
+) -> ResolutionFigures:
+    """The figures (rises, offsets) of the object `index`, alone but for a copy above and along +x from it.
+
+    Unlike `separation_curves` they hold the scene's noise and positioning error, and unknown positions.
+    """
+    body = member(scene, index)
+    second = body.position + grid(checks.series("offsets", offsets), 0, checks.series("rises", rises))
+    pairs = np.stack(np.broadcast_arrays(body.position, second), axis=-2).swapaxes(0, 1)
+    twins = scene.replace(target=[body, body])
+    return resolution_of(covariance(twins, model, gate, positions=pairs, poses=poses))

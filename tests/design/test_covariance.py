@@ -44,7 +44,7 @@ def pseudo_inverse(matrix):
 
 @pytest.mark.parametrize("model", ["orientation", "tensor"])
 @pytest.mark.parametrize("sampling", [GATES, em.Frequencies([100, 400, 2000])])
-@pytest.mark.parametrize("shaken", ["", "recorded", "solved"])
+@pytest.mark.parametrize("shaken", ["", "recorded", "solved", "misjudged"])
 def test_matches_the_dense_jacobian_and_finite_pose_changes(model, sampling, shaken):
     sites = em.Sites.grid((3, 2), 0.4, (0, 0, 0.1), heading=0.3)
     error = em.PositioningError([1e-3, 2e-3, 5e-4], [2e-3, 1e-3, 3e-3], 2e-3, [1e-3, 0, 4e-3])
@@ -77,6 +77,16 @@ def test_matches_the_dense_jacobian_and_finite_pose_changes(model, sampling, sha
             full = np.block([[matrix, by_draw], [np.zeros((36, len(estimator))), np.eye(36)]])
             joint = pseudo_inverse(full)[:-36]
             expected = joint @ joint.T
+        elif shaken == "misjudged":  # the method's prior has no correlation between sites
+            shaken = em.PositioningError(5e-3, [0, 1e-3, 1e-3], 1e-3)
+            travel = np.outer([0, 0.4, 0.8] * 2, np.r_[shaken.position_drift, 0, 0, 0] ** 2)
+            prior = np.sqrt(np.r_[shaken.position, shaken.attitude] ** 2 + travel).ravel()
+            full = np.block(
+                [[matrix, np.transpose(slopes) * prior], [np.zeros((36, len(estimator))), np.eye(36)]]
+            )
+            estimator = pseudo_inverse(full)[:-36, :-36]
+            effect = estimator @ np.transpose(slopes)
+            expected = estimator @ estimator.T + effect @ poses @ effect.T
         else:
             expected += effect @ poses @ effect.T
     found, variances = covariance(scene, model, poses=shaken or "solved"), np.diag(expected)

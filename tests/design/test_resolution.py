@@ -15,7 +15,7 @@ from emilab.design.resolution import (
     orientation_map,
     position_map,
 )
-from emilab.design.separation import separation_curves, trace_metric
+from emilab.design.separation import neighbour_curves, separation_curves, trace_metric
 
 TEMTADS = em.SensorArray.preset("temtads")
 MAPPER = em.SensorArray.preset("metalmapper")
@@ -90,3 +90,14 @@ def test_a_missing_limit_has_a_reason():
     noisy = depth_limits(em.Scene(MAPPER, ITEM, noise=em.Noise(1.0)), gate=0)
     assert np.isnan(noisy.detection)
     assert "at best" in noisy.reason
+
+
+def test_a_neighbour_is_a_second_object_of_the_covariance():
+    ball, sites = em.Sphere(0.04, em.STEEL, (0, 0.1, -0.4)), em.Sites.grid((3, 3), 0.4, (0, 0, 0.1))
+    scene = em.Scene("mpv", ball, sites, positioning=em.PositioningError(0.01))
+    curves = neighbour_curves(scene, [0, 0.2, 0.5], [0, 0.1], gate=3, poses="solved")
+    pair = scene.replace(target=[ball, ball.replace(position=(0.5, 0.1, -0.3))])
+    assert curves.relative[1, 2] == pytest.approx(
+        covariance(pair, gate=3, poses="solved").relative_uncertainty[0, 0]
+    )
+    assert np.isinf(curves.relative[0, 0])

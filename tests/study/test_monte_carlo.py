@@ -133,3 +133,18 @@ def test_the_report(tmp_path, scene, trials, sweep, words):
     assert len(json.loads((tmp_path / "results.json").read_text())["cases"]) == len(result.outcomes)
     with (tmp_path / "trials.csv").open() as file:
         assert len(list(csv.DictReader(file))) == trials * len(result.outcomes)
+
+
+def test_the_prediction_is_for_the_fit_that_the_method_makes():
+    error, array = (
+        em.PositioningError(0.01),
+        em.SensorArray.preset("mpv").replace(sampling=em.TimeGates([6e-4])),
+    )
+    ball, sites = em.Sphere(0.04, em.STEEL, (0, 0.1, -0.4)), em.Sites.grid((3, 3), 0.4, (0, 0, 0.1))
+    scene = em.Scene(array, ball, sites, em.Noise(relative=0.01), error)
+    for prior, poses in ((None, "recorded"), (error, "solved")):
+        study = em.MonteCarloStudy(scene, 1, objects=1, method=em.Default(positioning=prior, extended=False))
+        result = study.run(1)
+        expected = em.covariance(scene, poses=poses)
+        np.testing.assert_allclose(result.outcomes[0].prediction.uncertainty, expected.uncertainty)
+        assert result.summary()["cases"][0]["poses"] == poses

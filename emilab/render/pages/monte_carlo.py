@@ -52,8 +52,15 @@ def monte_carlo_page(result: MonteCarloResult) -> Page:
         "Errors and coverage are of the trials that found the right number of objects, however far off.",
         *dict.fromkeys(simulation_note(outcome.case.scene) for outcome in outcomes),
     ]
-    if any(outcome.case.scene.positioning for outcome in outcomes):
-        notes.append("The inversion takes the recorded poses as true, so its own ellipsoid can be too small.")
+    if any(outcome.case.scene.positioning and not outcome.case.pose_prior for outcome in outcomes):
+        notes.append(
+            "A method other than Default(positioning=...) is predicted as taking the poses as recorded. "
+            "Its own ellipsoid can then be too small."
+        )
+    if any(outcome.case.pose_prior for outcome in outcomes):
+        notes.append(
+            "Default(positioning=...) solves for the poses, and is predicted with the prior it is given."
+        )
     if any(len(outcome.names) > _MOST_OBJECTS for outcome in outcomes):
         notes.append(f"The figures show the first {_MOST_OBJECTS} objects, and the tables all.")
     return Page(result.title, result.headline(), sections, facts, notes)

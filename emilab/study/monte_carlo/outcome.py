@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from emilab.base.arrays import Floats, Values
-from emilab.design.covariance import Covariance, covariance
+from emilab.design.covariance import Covariance, Poses, covariance
 from emilab.study.monte_carlo.sweep import settings_text
 from emilab.study.monte_carlo.trial import Case, Trial
 from emilab.study.names import object_names
@@ -32,8 +32,10 @@ class Outcome:
 
     @classmethod
     def of(cls, case: Case, trials: Iterable[Trial], confidence: float) -> Self:
-        """The outcome of these trials, with the prediction for their scene."""
-        return cls(case, tuple(trials), covariance(case.scene) if len(case.principal) else None, confidence)
+        """The outcome of these trials, with the prediction for the fit that their method makes."""
+        poses: Poses = case.pose_prior or "recorded"
+        prediction = covariance(case.scene, poses=poses) if len(case.principal) else None
+        return cls(case, tuple(trials), prediction, confidence)
 
     @cached_property
     def counted(self) -> list[Trial]:

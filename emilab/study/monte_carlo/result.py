@@ -90,6 +90,7 @@ def _case_row(outcome: Outcome) -> Row:
         "trials": len(outcome.trials),
         "right_count": len(outcome.counted),
         **_ends("failure_rate", outcome.failure_rate),
+        "poses": "solved" if outcome.case.pose_prior else "recorded",
         "unresolved": outcome.prediction.reason if outcome.prediction else "",
     }
 

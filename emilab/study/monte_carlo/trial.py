@@ -12,8 +12,10 @@ from emilab.base.errors import InputError
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
 from emilab.inversion.matching import match_positions
-from emilab.inversion.method import MethodLike
+from emilab.inversion.method import MethodLike, method_of
+from emilab.inversion.methods.default import Default
 from emilab.running.runner import rng_for
+from emilab.simulation.noise import PositioningError
 from emilab.simulation.response import principals
 from emilab.simulation.scene import Scene
 
@@ -52,6 +54,12 @@ class Case:
     def principal(self) -> Values:
         """The true principal polarizabilities, (objects, 3, gates)."""
         return principals(self.scene.target.members, self.scene.array.sampling)
+
+    @property
+    def pose_prior(self) -> PositioningError | None:
+        """The prior under which the method solves for the poses; None if it takes them as recorded."""
+        method = method_of(self.method)
+        return method.positioning if isinstance(method, Default) else None
 
 
 def run_trial(cases: Sequence[Case], task: tuple[int, int]) -> Trial:
