@@ -36,7 +36,9 @@ def test_equal_terms_leave_only_the_geometry():
 
 def test_twice_the_current_halves_the_uncertainty_and_the_unresolved_come_last(tmp_path):
     arrays = ["mpv", MAPPER, MAPPER.replace(current=10, name="<i>$^$")]
-    result = em.ComparisonStudy(arrays, BALL, measure=PolarizabilityUncertainty()).run(workers=1)
+    result = em.ComparisonStudy(
+        arrays, BALL, sites={"mpv": [0, 0, 0.1]}, measure=PolarizabilityUncertainty()
+    ).run(workers=1)
     strong, weak, single = result.ranking
     assert (strong.name, result.ranks) == ("<i>$^$", [1, 2, None])
     assert weak.score == pytest.approx(2 * strong.score)
@@ -98,6 +100,9 @@ def test_a_study_survives_a_file_and_a_pickle(tmp_path):
         (["temtad"], {}, "Did you mean"),
         (["mpv", "gem3"], {}, "mixes"),
         (["mpv"], {"sites": {"mvp": [0, 0, 1]}}, "sites: unknown array"),
+        (["mpv"], {"positioning": {"mvp": em.PositioningError(0.01)}}, "positioning: unknown array"),
+        (["mpv"], {"positioning": {"mpv": 0.01}}, "positioning of mpv"),
+        (["mpv"], {"positioning": {"mpv": em.PositioningError(0.01), "position": 0.01}}, "for all arrays"),
         (["mpv"], {"field_noise": 1e-9, "noise": em.Noise(1e-8)}, "not both"),
         ([MAPPER.replace(noise_floor=None)], {}, "metalmapper: this array has no typical noise"),
     ],
@@ -105,3 +110,31 @@ def test_a_study_survives_a_file_and_a_pickle(tmp_path):
 def test_bad_arguments_are_named(arrays, options, words):
     with pytest.raises(em.InputError, match=words):
         em.ComparisonStudy(arrays, BALL, **options)
+
+
+def test_each_array_has_its_own_positioning_error_and_a_hand_held_one_its_usual_sites(tmp_path):
+    error = em.PositioningError(0.003, 0.002)
+    study = em.ComparisonStudy(["metalmapper", "mpv"], BALL, positioning={"mpv": error})
+    result = study.run(1)
+    assert [len(scene.sites) for scene in study.scenes.values()] == [1, 9]
+    assert "mpv was given no sites" in " ".join(result.terms)
+    assert "metalmapper: none; mpv: 3 mm, 0.115°" in " ".join(result.terms)
+    assert result.solved.profiles["mpv"][0].buried.relative < result.profiles["mpv"][0].buried.relative
+    hand_held = em.Scene("mpv", BALL, study.scenes["mpv"].sites, positioning=error)
+    for own, limits in (
+        (result.profiles["metalmapper"], em.depth_limits(em.Scene("metalmapper", BALL))),
+        (result.profiles["mpv"], em.depth_limits(hand_held)),
+        (result.solved.profiles["mpv"], em.depth_limits(hand_held, poses="solved")),
+    ):
+        assert own[0].all_gates == limits != own[0].limits
+        assert f"({limits.resolution:.3g} m)" in result.headline()
+    em.save_toml(study, tmp_path / "a.toml")
+    assert em.load_scenario(tmp_path / "a.toml") == study == pickle.loads(pickle.dumps(study))
+
+
+def test_a_scenario_gives_one_positioning_error_or_one_for_each_array():
+    error = em.PositioningError([0.01, 0.01, 0.02], np.radians(1))
+    keys = {"position": [0.01, 0.01, 0.02], "attitude_deg": 1}
+    for prefix, fixed in (("positioning", error), ("positioning.mpv", None)):
+        scenes = em.load_scenario("comparison", {f"{prefix}.{key}": v for key, v in keys.items()}).scenes
+        assert (scenes["mpv"].positioning, scenes["temtads"].positioning) == (error, fixed)

@@ -1,12 +1,24 @@
 """The page of several arrays compared."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from emilab.design.numbering import sensors_of
+from emilab.design.pose_errors import can_gain
 from emilab.render import things
 from emilab.render.page import Page, Picture, Section, Table, heading, page_of
-from emilab.render.pages.resolution import LINEARISED, criteria_text, limit_columns, map_caption
+from emilab.render.pages.resolution import (
+    LINEARISED,
+    OTHER_GATES,
+    criteria_text,
+    fits_of,
+    limit_columns,
+    map_caption,
+    positioning_text,
+    titled,
+)
 from emilab.render.polarizability_plots import first_of
 from emilab.render.primitives import Labels, Primitive
 from emilab.render.resolution_plots import Slice, depth_figure, section_figure
@@ -14,6 +26,7 @@ from emilab.render.style import GREEN, INK
 from emilab.render.view import View
 from emilab.study.comparison.result import ComparisonResult
 from emilab.study.comparison.terms import firings
+from emilab.study.resolution.profile import Profile
 
 _MOST_ROWS = 8
 _ABREAST = 3
@@ -23,22 +36,47 @@ _ABREAST = 3
 def comparison_page(result: ComparisonResult) -> Page:
     scenes, criteria, names = result.scenes, result.criteria, result.names
     first = next(iter(scenes.values()))
+    fits = fits_of(result)
+    # Each array once, and again if solving for its poses changes anything.
+    entries = {array: (profiles, result.maps[array]) for array, profiles in result.profiles.items()}
+    if solved := result.solved:
+        entries |= {
+            f"{array}, poses solved for": (solved.profiles[array], solved.maps[array])
+            for array, scene in scenes.items()
+            if can_gain(scene.positioning, scene.sites)
+        }
+    profiles = {array: own for array, (own, _) in entries.items()}
     rows = {
-        name: {array: profiles[k] for array, profiles in result.profiles.items()}
-        for k, name in enumerate(names[:_MOST_ROWS])
+        name: {array: own[k] for array, own in profiles.items()} for k, name in enumerate(names[:_MOST_ROWS])
     }
+    ranked = fits if result.measure.from_uncertainty else {"": result}
     curves = f"Dashed lines are the criteria.{first_of(len(rows), len(names))}"
-    slices = [Slice(name, "xz", result.points, figures.relative) for name, figures in result.maps.items()]
+    slices = [Slice(name, "xz", result.points, figures.relative) for name, (_, figures) in entries.items()]
     maps = section_figure(slices, criteria.max_uncertainty, first.target.positions[result.index])
     arrays = (
         "All at one scale, each at its height. "
-        f"A line reaches down to the depth at which the array still resolves {names[result.index]}."
+        f"A line reaches down to the depth at which the array still resolves {names[result.index]}"
+        f"{', with the poses solved for' * bool(solved)}."
     )
     sections = [
-        Section("Ranking", [_ranking(result), criteria_text(criteria, first.array.sampling)]),
+        Section(
+            "Ranking",
+            [
+                *(_ranking(fit, title) for title, fit in ranked.items()),
+                criteria_text(criteria, first.array.sampling),
+            ],
+        ),
         Section("On what terms", [" ".join(result.terms), _instruments(result)]),
-        Section("The arrays", [Picture("arrays", _side_by_side(result), arrays)]),
-        Section("Depth", [Picture("depth-curves", depth_figure(rows, criteria), curves), _objects(result)]),
+        Section("Positioning error", positioning_text(scenes.values())),
+        Section("The arrays", [Picture("arrays", _side_by_side(solved or result), arrays)]),
+        Section(
+            "Depth",
+            [
+                Picture("depth-curves", depth_figure(rows, criteria), curves),
+                *[OTHER_GATES] * result.regated,
+                _objects(result, profiles),
+            ],
+        ),
         Section(
             "Position",
             [Picture("sections", maps, map_caption(names[result.index], criteria.max_uncertainty))],
@@ -48,7 +86,7 @@ def comparison_page(result: ComparisonResult) -> Page:
     return Page(result.title, result.headline(), sections, {}, [LINEARISED])
 
 
-def _ranking(result: ComparisonResult) -> Table:
+def _ranking(result: ComparisonResult, title: str) -> Table:
     ranking, label = result.ranking, result.measure.label
     columns: dict[str, Any] = {
         "Rank": result.ranks,
@@ -59,7 +97,7 @@ def _ranking(result: ComparisonResult) -> Table:
         columns[detail] = [standing.details.get(detail) for standing in ranking]
     if any(standing.reason for standing in ranking):
         columns["Not ranked because"] = [standing.reason for standing in ranking]
-    return Table(columns)
+    return Table(columns, titled(title, ""))
 
 
 def _instruments(result: ComparisonResult) -> Table:
@@ -68,7 +106,8 @@ def _instruments(result: ComparisonResult) -> Table:
         {
             "Array": list(result.scenes),
             "Transmitters": [len(scene.array.transmitters) for scene in scenes],
-            "Receivers": [len(scene.array.receivers) for scene in scenes],
+            "Sensors": [len(sensors_of(scene.array)) for scene in scenes],
+            "Receiver coils": [len(scene.array.receivers) for scene in scenes],
             "Sites": [len(scene.sites) for scene in scenes],
             "Firings": [firings(scene.array, scene.sites) for scene in scenes],
             "Height (m)": [scene.sites.positions[:, 2].mean() for scene in scenes],
@@ -77,10 +116,8 @@ def _instruments(result: ComparisonResult) -> Table:
     )
 
 
-def _objects(result: ComparisonResult) -> Table:
-    rows = [
-        (name, array, own[k]) for k, name in enumerate(result.names) for array, own in result.profiles.items()
-    ]
+def _objects(result: ComparisonResult, by_array: Mapping[str, Sequence[Profile]]) -> Table:
+    rows = [(name, array, own[k]) for k, name in enumerate(result.names) for array, own in by_array.items()]
     names, arrays, profiles = zip(*rows, strict=True)
     columns = {
         "Object": names,
@@ -89,7 +126,8 @@ def _objects(result: ComparisonResult) -> Table:
         "Position (mm)": [1e3 * float(profile.buried.position_sigma) for profile in profiles],
     }
     return Table(
-        columns | limit_columns(profiles), "The uncertainties are for each object where it is buried."
+        columns | limit_columns(profiles, result.regated),
+        "The uncertainties are for each object where it is buried.",
     )
 
 

@@ -12,11 +12,9 @@ from emilab.base.plugins import checked_plugins
 from emilab.classification.classifier import ClassifierLike, classifier_of
 from emilab.inversion.method import MethodLike, method_of
 from emilab.running.runner import Runner
-from emilab.sensors.array import SensorArray
 from emilab.simulation.noise import Noise
-from emilab.simulation.population import Population, cued_sites
+from emilab.simulation.population import Population
 from emilab.simulation.scene import Scene
-from emilab.soundings.sites import Sites
 from emilab.study.comparison.measures import Contest, Measure, Standing
 from emilab.study.names import distinct
 from emilab.study.round_trip.result import RoundTripResult
@@ -47,9 +45,6 @@ class ClutterDug(Measure, kind="clutter_dug"):
         self.methods = None if methods is None else checked_plugins("methods", methods, method_of)
         self.classifiers = checked_plugins("classifiers", classifiers, classifier_of)
         self.training = checks.count("training", training, 0, MOST_TRIALS)
-
-    def default_sites(self, array: SensorArray) -> Sites:
-        return cued_sites(array)
 
     def default_target(self) -> list[Target]:
         return [

@@ -10,7 +10,8 @@ from emilab.base.model import Model
 from emilab.running.runner import Runner
 from emilab.sensors.array import SensorArray
 from emilab.simulation.scene import Scene
-from emilab.soundings.sites import Sites, as_sites
+from emilab.soundings.footprint import cued_sites
+from emilab.soundings.sites import Sites
 from emilab.study.names import object_names
 from emilab.study.resolution.profile import Profile
 from emilab.targets.target import Target
@@ -41,13 +42,15 @@ class Measure(Model):
     label: ClassVar[str]
     unit: ClassVar[str]
     larger_is_better: ClassVar[bool]
+    #: Whether the score comes from the profiles' uncertainties, so that solving for the poses changes it.
+    from_uncertainty: ClassVar[bool] = False
 
     def __init__(self) -> None:
         pass
 
     def default_sites(self, array: SensorArray) -> Sites:
-        """Where an array stands if the comparison does not say."""
-        return as_sites(None, array)
+        """Where an array stands if the comparison does not say: on a grid if it has one transmitter."""
+        return cued_sites(array)
 
     def default_target(self) -> list[Target]:
         """The objects to profile if the comparison gives none."""
@@ -96,6 +99,7 @@ class ResolutionDepth(_MeanOverObjects, kind="resolution_depth"):
     """The mean over the objects of the depth to which each is resolved."""
 
     label, unit, larger_is_better = "mean resolution depth", "m", True
+    from_uncertainty = True
 
     def figure(self, profile: Profile) -> tuple[float, str]:
         return profile.limits.resolution, profile.limits.reason
@@ -114,6 +118,7 @@ class PolarizabilityUncertainty(_MeanOverObjects, kind="polarizability_uncertain
     """The mean over the objects of the relative polarizability uncertainty, where each is buried."""
 
     label, unit, larger_is_better = "mean polarizability uncertainty", "%", False
+    from_uncertainty = True
 
     def figure(self, profile: Profile) -> tuple[float, str]:
         relative = float(profile.buried.relative)

@@ -1,16 +1,20 @@
 """Putting different instruments on equal terms."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from emilab.base.errors import InputError
+from emilab.base import checks
+from emilab.base.builder import from_record
+from emilab.base.errors import InputError, unknown_name
 from emilab.base.overrides import overrides
+from emilab.base.records import DEGREES
 from emilab.kernels.fields import CIRCLE, SEGMENT
 from emilab.sensors.array import SensorArray
 from emilab.sensors.coils import Coil, CompositeCoil, wiring
 from emilab.sensors.sampling import Frequencies, Sampling, TimeGates
-from emilab.simulation.noise import Noise
+from emilab.simulation.noise import Noise, PositioningError
 from emilab.soundings.sites import Sites
 
 _SHARED_GATES = 5
@@ -76,3 +80,34 @@ def equal_noise(
     if shots is None:
         return noise
     return noise.replace(floor=floor * np.sqrt(firings(array, sites) / shots), exponent=None, tilt=None)
+
+
+def checked_positioning(
+    given: Any, names: Sequence[str]
+) -> PositioningError | dict[str, PositioningError] | None:
+    """One error for all arrays, or some by name. A scenario gives either as a table."""
+    if not isinstance(given, Mapping):
+        return None if given is None else checks.instance("positioning", given, PositioningError)
+    if not any(key in names or isinstance(value, PositioningError) for key, value in given.items()):
+        return from_record(given, PositioningError, "positioning")
+    for name in given:
+        if str(name).removesuffix(DEGREES) in PositioningError.parameters and name not in names:
+            raise InputError(
+                f"positioning: give one error for all arrays or one for each, not {name} beside them"
+            )
+        if name not in names:
+            raise InputError(f"positioning: {unknown_name('array', name, names)}")
+    return {name: checks.instance(f"positioning of {name}", given[name], PositioningError) for name in given}
+
+
+def error_words(error: PositioningError | None) -> str:
+    """A positioning error in a few words, each part by its largest component."""
+    error = error or PositioningError()
+    parts = (
+        (1e3 * error.position, " mm"),
+        (np.degrees(error.attitude), "°"),
+        (1e3 * error.position_drift, " mm/√m of drift"),
+        (np.degrees(error.attitude_drift), "°/√m of drift"),
+    )
+    words = [f"{'up to ' * bool(np.ptp(v))}{v.max():.3g}{unit}" for v, unit in parts if v.any()]
+    return ", ".join(words) or "none"

@@ -1,7 +1,8 @@
 """One object under one array, down through the ground: what the resolution and comparison studies share."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, get_args
+from functools import partial
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -18,6 +19,11 @@ from emilab.design.resolution import (
 )
 from emilab.simulation.scene import Scene
 
+#: The two fits that are predicted where the poses are in error, as titles.
+FITS = {"recorded": "Poses as recorded", "solved": "Poses solved for"}
+#: The start of a sentence on the second of them.
+IF_SOLVED = "If the fit solves for the poses too, as Default(positioning=...) does"
+
 
 class Criteria(NamedTuple):
     """The arguments of `depth_limits`. `gates` are indices; None is all."""
@@ -26,6 +32,7 @@ class Criteria(NamedTuple):
     gates: tuple[int, ...] | None
     min_snr: float
     max_uncertainty: float
+    poses: Literal["recorded", "solved"] = "recorded"
 
     @staticmethod
     def checked(model: Unknowns, min_snr: float, max_uncertainty: float) -> "Criteria":
@@ -48,12 +55,15 @@ class Profile(NamedTuple):
     limits: DepthLimits
     depths: Floats
     curve: ResolutionFigures
+    #: The limits with all of the array's own gates, as `depth_limits` gives them; None if there are none.
+    all_gates: DepthLimits | None = None
 
     def summary(self) -> dict[str, Any]:
         """The figures as plain data."""
         return {
             "detection_depth": self.limits.detection,
             "resolution_depth": self.limits.resolution,
+            "resolution_depth_all_gates": self.all_gates.resolution if self.all_gates else np.nan,
             "reason": self.limits.reason or self.reason,
             **{name: float(value) for name, value in self.buried._asdict().items()},
         }
@@ -68,15 +78,23 @@ class Profile(NamedTuple):
         }
 
 
-def profile_of(scene: Scene, criteria: Criteria, index: int = 0) -> Profile:
-    """The profile of the scene's object `index`, to somewhat below its deeper limit."""
-    model, gates, min_snr, max_uncertainty = criteria
-    found = covariance(scene, model, gates)
-    limits = depth_limits(scene, model, gates, index, min_snr=min_snr, max_uncertainty=max_uncertainty)
+def profile_of(scene: Scene, criteria: Criteria, index: int = 0, own: Scene | None = None) -> Profile:
+    """The profile of the scene's object `index`, to somewhat below its deeper limit.
+
+    `own` is the scene with all of the array's own gates, or None if the terms do not allow that.
+    """
+    model, gates, min_snr, max_uncertainty, poses = criteria
+    limits_of = partial(
+        depth_limits, model=model, index=index, min_snr=min_snr, max_uncertainty=max_uncertainty, poses=poses
+    )
+    found = covariance(scene, model, gates, poses=poses)
+    limits = limits_of(scene, gate=gates)
+    is_all = own == scene and (gates is None or len(gates) == len(scene.array.sampling))
+    all_gates = limits if is_all else None if own is None else limits_of(own)
     marks = np.array([limits.detection, limits.resolution, -scene.target.positions[index, 2], 0.3])
     depths = np.linspace(0, 1.3 * marks[np.isfinite(marks)].max(), 80)
-    curve = depth_curve(scene, depths, model, gates, index)
-    return Profile(resolution_of(found, index), found.reason, limits, depths, curve)
+    curve = depth_curve(scene, depths, model, gates, index, poses=poses)
+    return Profile(resolution_of(found, index), found.reason, limits, depths, curve, all_gates)
 
 
 def map_extent(

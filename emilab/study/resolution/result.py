@@ -8,11 +8,11 @@ import numpy as np
 
 from emilab.base.arrays import Floats
 from emilab.design.covariance import Covariance
-from emilab.design.resolution import ResolutionFigures
+from emilab.design.resolution import ResolutionFigures, percent
 from emilab.simulation.scene import Scene
 from emilab.storage.result import Columns, Result
 from emilab.study.names import object_names
-from emilab.study.resolution.profile import Criteria, Profile, depth_words
+from emilab.study.resolution.profile import IF_SOLVED, Criteria, Profile, depth_words
 
 DECLINATIONS, AZIMUTHS = np.radians(np.arange(0, 91, 3.0)), np.radians(np.arange(0, 361, 4.0))
 
@@ -38,6 +38,12 @@ class ResolutionResult(Result):
     rises: Floats
     title: str
     provenance: dict[str, Any]
+    #: The gates that the maps were computed from. They stand for all of the criteria's.
+    map_gates: tuple[int, ...]
+    #: Its figures (rises, offsets) with a copy of it beside it.
+    neighbours: ResolutionFigures
+    #: The same study for a fit that solves for the poses; None where that gains nothing.
+    solved: "ResolutionResult | None" = None
 
     @property
     def names(self) -> list[str]:
@@ -45,26 +51,41 @@ class ResolutionResult(Result):
         return object_names(self.scene.target)
 
     def headline(self) -> str:
-        name, limits = self.names[self.index], self.profiles[self.index].limits
-        several = len(self.profiles) > 1
-        sampling, gates = self.scene.array.sampling, self.criteria.gates or ()
-        terms = ["alone"] * several
-        if 0 < len(gates) < len(sampling):
-            terms.append(f"with {len(gates)} of the {len(sampling)} gates")
+        name, profile = self.names[self.index], self.profiles[self.index]
+        count, gates = len(self.scene.array.sampling), self.criteria.gates or ()
+        terms = ["alone"] * (len(self.profiles) > 1)
+        if 0 < len(gates) < count:
+            terms.append(f"with {len(gates)} of the {count} gates")
         lead = f"{' and '.join(terms).capitalize()}, " * bool(terms)
-        text = f"{lead}{name} is detected {depth_words(limits.detection)}"
-        if limits.reason:
-            text += f" and cannot be resolved: {limits.reason}."
-        else:
-            text += f" and resolved {depth_words(limits.resolution)}."
-        if self.covariance.resolved:
-            worst = 1e3 * np.linalg.norm(self.covariance.position_sigma, axis=-1).max()
+        text = f"{lead}{name} is detected {depth_words(profile.limits.detection)}"
+        if self.solved is None:
+            return f"{text} and {self._verdict('resolved')}"
+        recorded, solved = self._verdict("is resolved"), self.solved._verdict("is resolved")
+        if recorded == solved:
+            return f"{text}. Whether or not the fit solves for the poses, it {solved}"
+        return f"{text}. {IF_SOLVED}, it {solved} If the fit takes the recorded poses as true, it {recorded}"
+
+    def _verdict(self, resolved: str) -> str:
+        """The rest of a sentence on the mapped object's resolution, and what is known as it is buried."""
+        found, profile = self.covariance, self.profiles[self.index]
+        limits = profile.limits
+        text = (
+            f"cannot be resolved: {limits.reason}."
+            if limits.reason
+            else f"{resolved} {depth_words(limits.resolution)}."
+        )
+        if profile.all_gates and 0 < len(self.criteria.gates or ()) < len(self.scene.array.sampling):
+            text += f" With all gates it is resolved {depth_words(profile.all_gates.resolution)}."
+        if found.resolved:
+            worst = 1e3 * np.linalg.norm(found.position_sigma, axis=-1).max()
             length = np.format_float_positional(worst, 2, fractional=False, trim="-")
-            whose = "every" if several else "its"
-            return f"{text} As buried, and with all gates, {whose} position is known to {length} mm."
-        if self.covariance.reason == limits.reason:
+            whose = "every" if len(self.profiles) > 1 else "its"
+            share = np.median(found.relative_uncertainty, axis=-1).max()
+            known = f" and {whose} polarizability to {percent(share)}" * bool(np.isfinite(share))
+            return f"{text} As buried, and with all gates, {whose} position is known to {length} mm{known}."
+        if found.reason == limits.reason:
             return text
-        return f"{text} As buried, the scene cannot be resolved: {self.covariance.reason}."
+        return f"{text} As buried, the scene cannot be resolved: {found.reason}."
 
     def summary(self) -> dict[str, Any]:
         found = self.covariance
@@ -87,6 +108,7 @@ class ResolutionResult(Result):
                 "rises": self.rises.tolist(),
                 "trace": self.separation.tolist(),
             },
+            **({"poses_solved": self.solved.summary()} if self.solved else {}),
         }
 
     def tables(self) -> dict[str, Columns]:
@@ -108,6 +130,12 @@ class ResolutionResult(Result):
             **self.orientations._asdict(),
         )
         tables["separation"] = _flat(rise=self.rises[:, None], offset=self.offsets, trace=self.separation)
+        tables["neighbours"] = _flat(
+            rise=self.rises[:, None], offset=self.offsets, **self.neighbours._asdict()
+        )
+        if self.solved:
+            solved = self.solved.tables()
+            tables |= {f"{name}_poses_solved": solved[name] for name in solved if name != "separation"}
         return tables
 
 
