@@ -73,7 +73,7 @@ def resolution_page(result: ResolutionResult) -> Page:
             facts[f"{label}, all gates"] = _metres(profile.all_gates.resolution)
     facts["Sites × channels"] = f"{len(scene.sites):,} × {scene.array.channels:,}"
     notes = [LINEARISED]
-    if (shown := len(result.map_gates)) < len(criteria.gates or ()):
+    if 0 < (shown := len(result.map_gates)) < len(criteria.gates or ()):
         notes.append(
             f"The maps are computed from {shown} evenly spread gates, weighted to stand for all, so they can "
             'differ a little from the depths. With gate = "all" they use every gate.'
@@ -222,8 +222,8 @@ def _two_objects(result: ResolutionResult) -> list[Picture | str]:
     blocks: list[Picture | str] = [
         Picture("separation", separation_figure(offsets, rises, result.separation), caption)
     ]
-    if np.isfinite(result.neighbours.relative).any():
-        curves = {title: fit.neighbours.relative for title, fit in fits_of(result).items()}
+    curves = {title: fit.neighbours.relative for title, fit in fits_of(result).items() if fit.neighbours}
+    if np.isfinite(list(curves.values())).any():
         figure = neighbour_figure(offsets, rises, curves, result.criteria.max_uncertainty)
         caption = (
             f"The uncertainty of {name} with a copy of it in those places, under the scene's own errors."

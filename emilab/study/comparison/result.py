@@ -33,7 +33,7 @@ class ComparisonResult(Result):
     title: str
     provenance: dict[str, Any]
     #: Whether any array is read at other gates than its own.
-    regated: bool
+    regated: bool = False
     #: The same comparison for fits that solve for the poses; None where that gains nothing.
     solved: "ComparisonResult | None" = None
 

@@ -39,9 +39,9 @@ class ResolutionResult(Result):
     title: str
     provenance: dict[str, Any]
     #: The gates that the maps were computed from. They stand for all of the criteria's.
-    map_gates: tuple[int, ...]
+    map_gates: tuple[int, ...] = ()
     #: Its figures (rises, offsets) with a copy of it beside it.
-    neighbours: ResolutionFigures
+    neighbours: ResolutionFigures | None = None
     #: The same study for a fit that solves for the poses; None where that gains nothing.
     solved: "ResolutionResult | None" = None
 
@@ -130,9 +130,10 @@ class ResolutionResult(Result):
             **self.orientations._asdict(),
         )
         tables["separation"] = _flat(rise=self.rises[:, None], offset=self.offsets, trace=self.separation)
-        tables["neighbours"] = _flat(
-            rise=self.rises[:, None], offset=self.offsets, **self.neighbours._asdict()
-        )
+        if self.neighbours:
+            tables["neighbours"] = _flat(
+                rise=self.rises[:, None], offset=self.offsets, **self.neighbours._asdict()
+            )
         if self.solved:
             solved = self.solved.tables()
             tables |= {f"{name}_poses_solved": solved[name] for name in solved if name != "separation"}
