@@ -342,10 +342,13 @@ class Square(em.Coil):
 def test_a_design_builds_the_coils_that_it_scored(gradiometer):
     own = [gradiometer(0.3, 0.2), Square(0.4, normal=(1, 2, 3)), em.CompositeCoil([gradiometer(0.2, 0.1)])]
     array = em.SensorArray(own, [gradiometer(0.05, 0.1, (0.1, 0, 0)), Square(0.1, normal=(1, 1, 1))], GATES)
-    variables = Variables(array, em.Sites((0, 0, 0.2)), FREE, em.Constraints())
-    point = np.random.default_rng(0).uniform(variables.low, variables.high)
-    built, _ = variables.build(point)
-    np.testing.assert_allclose(built.wiring.elements, variables.layouts(point[None]).elements[0], atol=1e-9)
+    for free in (FREE, FREE[:5]):
+        variables = Variables(array, em.Sites((0, 0, 0.2)), free, em.Constraints())
+        point = np.random.default_rng(0).uniform(variables.low, variables.high)
+        built, _ = variables.build(point)
+        np.testing.assert_allclose(
+            built.wiring.elements, variables.layouts(point[None]).elements[0], atol=1e-9
+        )
     assert isinstance(built.receivers[0], gradiometer)
     # On its axis the enlarged gradiometer is two circles, each of its old moment.
     scale, first = point[variables.slices["transmitter_size"]][0], built.transmitters[0].coils[0]

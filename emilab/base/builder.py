@@ -80,8 +80,9 @@ def maker_of(record: Mapping[str, Any], annotation: Any, where: str) -> Maker:
     """The class, alternative constructor or helper that a table's `kind` names."""
     options = _options(annotation)
     classes = _models(options)
-    if "kind" not in record and len(classes) == 1 and classes[0] in KINDS.values():
-        return classes[0]
+    if "kind" not in record and classes and all(cls in KINDS.values() for cls in classes):
+        # The keys say which of several is meant, and where they do not, the first is.
+        return max(classes, key=lambda cls: len(record.keys() & cls.parameters.keys()))
     makers = makers_of(classes or [Model], _models(_item_options(options)))
     if "kind" not in record:
         if near := [key for key in record if suggestion(key, ["kind"])]:

@@ -19,7 +19,12 @@ class Constraints(Model, kind="constraints"):
     Receivers stay in the rectangle `region`, ((x, y) low, (x, y) high), or within `radius` of the origin;
     by default over the transmitters' footprint. They keep `min_spacing` apart. With `symmetry` they come
     in pairs: opposite through the centre, or mirrored by reversing x or y; an odd one is left single.
-    `spacing` bounds the step between sites, and `scale` the factor on a transmitter's size.
+    `spacing` bounds the step between sites, and `scale` the factor on a transmitter's size or sides.
+
+    Coils never pass through each other. `clearance` is the least gap between a receiver's wire and that of
+    a transmitter or another sensor; by default room for the windings. All wires stay within a
+    `footprint` (length along x, width along y) about the given array's middle, and within `height` of its
+    lowest wire. `power` (W), `mass` (kg) and `pickup` (V) limit those figures of the `data_sheet`.
     """
 
     def __init__(
@@ -31,6 +36,12 @@ class Constraints(Model, kind="constraints"):
         symmetry: Literal["pairs", "mirror_x", "mirror_y"] | None = None,
         spacing: ArrayLike = (0.05, 1.0),
         scale: ArrayLike = (0.5, 2.0),
+        clearance: float | None = None,
+        footprint: ArrayLike | None = None,
+        height: float | None = None,
+        power: float | None = None,
+        mass: float | None = None,
+        pickup: float | None = None,
     ) -> None:
         if region is not None and radius is not None:
             raise InputError("give region or radius, not both")
@@ -42,6 +53,12 @@ class Constraints(Model, kind="constraints"):
             "spacing", checks.all_positive("spacing", checks.floats("spacing", spacing, (2,)))
         )
         self.scale = _rising("scale", checks.all_positive("scale", checks.floats("scale", scale, (2,))))
+        self.clearance = None if clearance is None else checks.non_negative("clearance", clearance)
+        self.footprint = None if footprint is None else checks.each("footprint", footprint, 2)
+        self.height = None if height is None else checks.non_negative("height", height)
+        self.power = None if power is None else checks.positive("power", power)
+        self.mass = None if mass is None else checks.positive("mass", mass)
+        self.pickup = None if pickup is None else checks.positive("pickup", pickup)
 
 
 def _rising(name: str, bounds: Floats) -> Floats:

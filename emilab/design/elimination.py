@@ -62,7 +62,7 @@ def solve(
     columns[~resolved] = 0
     rows = columns.shape[-1]
     shears = np.einsum("nkxe,nkxer->nker", axes[..., ABOUT], columns[:, :, 4:])
-    patterns = _turn_patterns(principal) * (model == "orientation")
+    patterns = turn_patterns(principal) * (model == "orientation")
     # An object has six slots a gate, for its tensor elements, and six for all gates: shifts, then turns.
     turning, always = patterns.any(axis=2), np.ones((count, 3), dtype=bool)
     own, shared = (np.flatnonzero(np.hstack([always, rest])) for rest in (~turning, turning))
@@ -141,7 +141,7 @@ def solve(
     return position, tensor, np.sqrt(power), resolved
 
 
-def _turn_patterns(principal: Values) -> Values:
+def turn_patterns(principal: Values) -> Values:
     """How a turn changes the elements 12, 23 and 13 over the gates: (objects, 3, gates), of unit length.
 
     It is zero for a turn about an axis of symmetry. The axes across that one are arbitrary, so the

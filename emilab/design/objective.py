@@ -1,7 +1,8 @@
 """How well a layout resolves polarizabilities: Smith and Morrison's Φ, and its variants."""
 
-from functools import cached_property
-from typing import Literal, NamedTuple
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +10,13 @@ from scipy.spatial.transform import Rotation
 
 from emilab.base import checks
 from emilab.base.arrays import MU0, Floats, Ints
-from emilab.base.errors import InputError, unknown_name
+from emilab.base.errors import InputError, unknown_name, warn
 from emilab.base.model import Model
 from emilab.base.orientation import frame
 from emilab.base.overrides import check_override
 from emilab.design.covariance import Covariance, covariance, per_draw
+from emilab.design.layouts import Layouts, own_layout
+from emilab.design.resolution import hemisphere
 from emilab.kernels.dipoles import COLUMNS, ROWS, principal_bases
 from emilab.kernels.layouts import information, variances
 from emilab.sensors.array import SensorArray
@@ -30,6 +33,9 @@ _SEVEN = np.vstack([np.eye(3), np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [-1,
 _FACTORS = np.r_[np.where(ROWS == COLUMNS, 1.0, 2.0), np.zeros(3)]
 #: Data at which a subclass's noise is tried: none, and more than any receiver reads.
 _TRIAL_DATA = (0.0, 1.0)
+#: The directions on which a search chooses among its ends, and the others on which a design is scored again.
+_JUDGED, _DENSE = 3001, 8192
+_MOST_STEPS, _MOST_ORIENTATIONS, _ORIENTATIONS_AT_ONCE = 1000, 100_000, 128
 
 
 class LayoutObjective(Model, kind="layout_objective"):
@@ -38,7 +44,8 @@ class LayoutObjective(Model, kind="layout_objective"):
     Objects lie under the middle of the sites, at the midpoints of `steps` equal steps between the two
     `depths` below the array, and are weighted by (depth / deepest)^-7. `objects` is "sphere", "elongate"
     (one non-zero principal value) or three principal values, the first along the object's axis.
-    `orientations` is "mean", over the paper's seven, or "worst", of 31 that cover a hemisphere.
+    `orientations` is "mean", over the paper's seven, "worst", of 31 that cover a hemisphere, or a count of
+    evenly spread directions for the mean.
     With a `separation` (3,) in metres there are two such objects, that far apart about each point.
     With `positioning`, the error that wrong poses cause is added, and `objects` must be real values in m³/s.
     `gate` picks the gate whose noise is used.
@@ -52,18 +59,21 @@ class LayoutObjective(Model, kind="layout_objective"):
         *,
         depths: ArrayLike = (0.2, 1.6),
         steps: int | None = None,
-        orientations: Literal["mean", "worst"] = "mean",
+        orientations: Literal["mean", "worst"] | int = "mean",
         separation: ArrayLike | None = None,
         positioning: PositioningError | None = None,
         gate: int = 0,
     ) -> None:
         if isinstance(objects, str) and objects not in _SHAPES:
             raise unknown_name("objects", objects, _SHAPES)
-        checks.choice("orientations", orientations, ("mean", "worst"))
         self.objects = objects if isinstance(objects, str) else checks.floats("objects", objects, (3,))
         self.depths = checks.all_positive("depths", checks.floats("depths", depths, (2,)))
-        self.steps = None if steps is None else checks.count("steps", steps, most=1000)
-        self.orientations = orientations
+        self.steps = None if steps is None else checks.count("steps", steps, most=_MOST_STEPS)
+        self.orientations: str | int = (
+            checks.choice("orientations", orientations, ("mean", "worst"))
+            if isinstance(orientations, str)
+            else checks.count("orientations", orientations, most=_MOST_ORIENTATIONS)
+        )
         self.separation = None if separation is None else checks.floats("separation", separation, (3,))
         self.positioning = (
             None if positioning is None else checks.instance("positioning", positioning, PositioningError)
@@ -102,10 +112,17 @@ class LayoutObjective(Model, kind="layout_objective"):
     @cached_property
     def axes(self) -> Floats:
         """The test object's axes in each orientation, (orientations, 3, 3)."""
-        directions = _SEVEN if np.ptp(self.principal) else _SEVEN[:1]
+        directions, rolls = _SEVEN if np.ptp(self.principal) else _SEVEN[:1], np.zeros(_MOST_ORIENTATIONS)
         if self.orientations == "worst" and len(directions) > 1:
             directions = _hemisphere()
-        return np.array([frame(direction)[:, [2, 0, 1]] for direction in directions], order="C")
+        elif isinstance(self.orientations, int) and len(directions) > 1:
+            # A Fibonacci spiral of equal areas, and rolls that advance by another irrational share of a turn.
+            steps = np.arange(self.orientations) + 0.5
+            directions = hemisphere(np.arccos(steps / len(steps)), [0])[:, 0]
+            directions = Rotation.from_euler("z", np.pi * (1 + 5**0.5) * steps[:, None]).apply(directions)
+            rolls = np.pi * 2**0.5 * steps
+        frames = [frame(direction, roll) for direction, roll in zip(directions, rolls, strict=False)]
+        return np.array(frames)[..., [2, 0, 1]].copy()
 
     def linearised(self, array: SensorArray, sites: Sites, noise: Noise | None = None) -> Covariance:
         """The same objects' covariance (orientations, depths) by the general route, which gives reasons."""
@@ -121,8 +138,51 @@ class LayoutObjective(Model, kind="layout_objective"):
         self, array: SensorArray, sites: Sites | ArrayLike | None = None, noise: Noise | None = None
     ) -> float:
         """The score of one layout. It is infinite if the layout cannot resolve the objects."""
-        scorer = Scorer(self, array, as_sites(sites, array), noise)
-        return float(scorer(scorer.own)[0])
+        sites = as_sites(sites, array)
+        self.check_buried(sites)
+        return self.score(array, sites, noise)
+
+    def score(self, array: SensorArray, sites: Sites, noise: Noise | None) -> float:
+        """The same with no warning."""
+        return float(self.scorer(array, sites, noise)(own_layout(array, sites))[0])
+
+    def scorer(self, array: SensorArray, sites: Sites, noise: Noise | None) -> Callable[[Layouts], Floats]:
+        """What gives Φ (layouts,) for variants of the array. Many orientations are taken a part at a time."""
+        parts = np.array_split(self.axes, -(-len(self.axes) // _ORIENTATIONS_AT_ONCE))
+        return partial(_together, self, [Scorer(self, array, sites, noise, axes) for axes in parts])
+
+    @cached_property
+    def judge(self) -> "LayoutObjective":
+        """The objective by which a search chooses among its ends.
+
+        Any few directions leave gaps in which a layout can be nearly blind, and a descent finds those. So
+        where a count stands for all directions, the choice is made on thousands.
+        """
+        is_few = isinstance(self.orientations, int) and self.orientations < _JUDGED
+        return self.replace(orientations=_JUDGED) if is_few else self
+
+    def combined(self, squares: Floats) -> Floats:
+        """Φ (layouts,) from Φ² in each orientation, (orientations, layouts)."""
+        return np.sqrt(squares.max(axis=0) if self.orientations == "worst" else squares.mean(axis=0))
+
+    def unseen(self, array: SensorArray, sites: Sites, noise: Noise | None) -> float:
+        """Φ as the mean over thousands of other directions, and at depths between those that are scored."""
+        count = _DENSE + (self.orientations == _DENSE)
+        steps = min(2 * len(self.control_depths), _MOST_STEPS - (self.steps == _MOST_STEPS))
+        return self.replace(orientations=count, steps=steps).score(array, sites, noise)
+
+    def check_buried(self, sites: Sites) -> None:
+        """Warn if any object lies above the ground."""
+        height = float(sites.positions[:, 2].mean())
+        if (aloft := int((height + self.points[..., 2].max(axis=1) > 0).sum())) > 0:
+            warn(
+                f"depths are measured from the array, which is {height:g} m up, so {aloft} of the "
+                f"objective's {len(self.points)} depths lie in the air: start depths at {height:g} or more"
+            )
+
+
+def _together(objective: LayoutObjective, scorers: list["Scorer"], layouts: Layouts) -> Floats:
+    return objective.combined(np.concatenate([scorer.squares(layouts) for scorer in scorers]))
 
 
 def _hemisphere() -> Floats:
@@ -133,23 +193,21 @@ def _hemisphere() -> Floats:
     return axes[np.unique(axes.round(6) + 0.0, axis=0, return_index=True)[1]]
 
 
-class Layouts(NamedTuple):
-    """Variants of one array, each as a `Wiring`'s elements in the array's frame."""
-
-    #: (layouts, elements, 8).
-    elements: Floats
-    #: (layouts, receivers, 3): the receivers' normals.
-    normals: Floats
-    #: (layouts, sites, 3): the sites, about their own middle.
-    offsets: Floats
-
-
 class Scorer:
-    """Scores populations of layouts that share an array's wiring, pairs and noise."""
+    """Scores populations of layouts that share an array's wiring, pairs and noise.
+
+    `axes` are some of the objective's orientations; by default all.
+    """
 
     def __init__(
-        self, objective: LayoutObjective, array: SensorArray, sites: Sites, noise: Noise | None = None
+        self,
+        objective: LayoutObjective,
+        array: SensorArray,
+        sites: Sites,
+        noise: Noise | None = None,
+        axes: Floats | None = None,
     ) -> None:
+        axes = objective.axes if axes is None else axes
         self.objective, self.array, self.sites = (
             objective,
             checks.instance("array", array, SensorArray),
@@ -173,37 +231,31 @@ class Scorer:
             check_override(noise, Noise, "sigma", array, sites, data, remedy=remedy)
         floor = noise.replace(tilt=None).floor_for(array.replace(noise_tilt=None), sites[0])
         floor = np.broadcast_to(floor, (1, array.channels, len(array.sampling)))[0, :, objective.gate]
-        self._weights = MU0 * array.current / checks.all_positive("noise: floor", floor)
+        self._weights = MU0 / checks.all_positive("noise: floor", floor)
         self._tilt = noise.tilt or array.noise_tilt
         self._pairs = array.pairs + np.array([0, len(array.transmitters)])
         objects = objective.points.shape[1]
         #: (orientations, 4, 6): the tensor's elements, then their derivatives by turns about x, y and z.
-        self._elements = objective.principal @ principal_bases(objective.axes.copy())
+        self._elements = objective.principal @ principal_bases(axes.copy())
         self._tensors = np.tile(self._elements[:, 0], (objects, 1, 1))
-        self._entries, self._index = _bookkeeping(objects, len(objective.axes))
+        self._entries, self._index = _bookkeeping(objects, len(axes))
         self._factors = np.tile(_FACTORS, objects) / objects
         self._depth_weights = (objective.control_depths / objective.depths.max()) ** -7 / len(
             objective.points
         )
 
-    @property
-    def own(self) -> Layouts:
-        """The array and the sites themselves, as a population of one."""
-        offsets = self.sites.positions - self.sites.positions.mean(axis=0)
-        normals = np.array([coil.normal for coil in self.array.receivers])
-        return Layouts(self.array.wiring.elements[None], normals[None], offsets[None])
-
     def __call__(self, layouts: Layouts) -> Floats:
         """Each layout's score, (layouts,)."""
-        squares = self.variances(layouts) @ self._depth_weights
-        return np.sqrt(
-            squares.max(axis=0) if self.objective.orientations == "worst" else squares.mean(axis=0)
-        )
+        return self.objective.combined(self.squares(layouts))
+
+    def squares(self, layouts: Layouts) -> Floats:
+        """Φ² in each orientation, (orientations, layouts)."""
+        return self.variances(layouts) @ self._depth_weights
 
     def variances(self, layouts: Layouts) -> Floats:
         """The summed variance of a tensor's elements, (orientations, layouts, depths)."""
         errors, turn = self.objective.positioning, self.sites.matrices[0]
-        elements, weights = np.array(layouts.elements), np.tile(self._weights, (len(layouts.elements), 1))
+        elements, weights = np.array(layouts.elements), np.outer(layouts.currents, self._weights)
         if (turn != np.eye(3)).any():
             elements[..., :3], elements[..., 3:6] = elements[..., :3] @ turn.T, elements[..., 3:6] @ turn.T
         if self._tilt:

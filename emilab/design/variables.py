@@ -4,29 +4,23 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from emilab.base.arrays import Floats, Ints
+from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.base.orientation import frame
-from emilab.base.overrides import overrides, refusal
 from emilab.design.constraints import MIRRORS, Constraints
-from emilab.design.objective import Layouts
-from emilab.kernels.fields import POINT, SEGMENT
+from emilab.design.layouts import Layouts
+from emilab.design.numbering import sensors_of
+from emilab.design.rebuild import as_scored, own_move
+from emilab.design.room import Motions
+from emilab.design.transmitters import RESHAPING, Shapes, Transmitters
 from emilab.sensors.array import SensorArray
-from emilab.sensors.coils import Coil, CompositeCoil, coil_of
 from emilab.soundings.sites import Sites
 
-FREE = ("positions", "directions", "spacing", "transmitter_size", "transmitter_position")
-#: The power of a coil's scale by which each argument changes, if the moment is to stay the same.
-_SCALING = {"center": 1, "size": 1, "radius": 1, "vertices": 1, "turns": -2}
-
-
-def sensors_of(array: SensorArray) -> list[list[int]]:
-    """The receivers' indices by place: coils that share a centre, as in a cube, move as one sensor."""
-    groups: dict[tuple[float, ...], list[int]] = {}
-    for index, coil in enumerate(array.receivers):
-        groups.setdefault(tuple(coil.center.round(9) + 0.0), []).append(index)
-    return list(groups.values())
+FREE = ("positions", "directions", "spacing", *RESHAPING, "current", "turns")
+#: The current and the turns may be this many times more or less than those given.
+_DRIVE_RANGE = 100.0
 
 
 def with_sensors(array: SensorArray, count: int) -> SensorArray:
@@ -37,11 +31,20 @@ def with_sensors(array: SensorArray, count: int) -> SensorArray:
     )
 
 
+def is_lattice(sites: Sites) -> bool:
+    """Whether the sites face one way and stand in evenly spaced rows and columns."""
+    offsets = (sites.positions - sites.positions[0]) @ sites.matrices[0]
+    steps = [np.diff(np.unique(offsets[:, axis].round(9))) for axis in range(2)]
+    return np.allclose(sites.matrices, sites.matrices[0]) and all(
+        np.allclose(step, step[:1]) for step in steps
+    )
+
+
 class Variables:
     """The unknowns of a design, between `low` and `high`, in the blocks that `slices` names.
 
     A sensor has x and y (or, if `polar`, a radius and an angle, as in the paper), and a declination from
-    the vertical and an azimuth. A transmitter keeps its moment when its size changes.
+    the vertical and an azimuth. A tilted transmitter has two angles and a lift. `start` is the given layout.
     """
 
     def __init__(
@@ -62,35 +65,69 @@ class Variables:
         #: The present step between sites along the array's x and y, for each direction that has one.
         self.steps = {axis: float(step.min()) for axis, step in enumerate(steps) if len(step)}
         self.reach = reach = constraints.radius or float(np.hypot(*abs(self.box).max(axis=0)))
-        transmitters = len(array.transmitters)
-        bounds = {
-            "positions": np.tile(
+        self.transmitters, count = Transmitters(array), len(array.transmitters)
+        self._homes = np.array([array.receivers[members[0]].center for members in self.sensors])
+        facing = np.array([array.receivers[members[-1]].normal for members in self.sensors])
+        (x, y, _), (u, v, w) = self._homes[: self.masters].T, facing[: self.masters].T
+        drive = np.log([[1 / _DRIVE_RANGE], [_DRIVE_RANGE]])
+        # For each block: the bounds of one item's unknowns, and every item's given values.
+        blocks: dict[str, tuple[ArrayLike, ArrayLike]] = {
+            "positions": (
                 [[0, -np.pi], [reach if constraints.radius else 1.3 * reach, np.pi]] if polar else self.box,
-                self.masters,
+                np.transpose([np.hypot(x, y), np.arctan2(y, x)] if polar else [x, y]),
             ),
-            "directions": np.tile([[0, -np.pi], [np.pi / 2, np.pi]], self.masters),
-            "spacing": np.tile(constraints.spacing[:, None], len(self.steps)),
-            "transmitter_size": np.tile(constraints.scale[:, None], transmitters),
-            "transmitter_position": np.tile(self.box, transmitters),
+            "directions": (
+                [[0, -np.pi], [np.pi / 2, np.pi]],
+                np.transpose(
+                    [np.arccos(np.minimum(abs(w), 1)), np.arctan2(*np.where(w < 0, -1, 1) * [v, u])]
+                ),
+            ),
+            "spacing": (constraints.spacing[:, None], list(self.steps.values())),
+            "transmitter_size": (constraints.scale[:, None], np.ones(count)),
+            "transmitter_position": (self.box, self.transmitters.anchors[:, :2]),
+            "transmitter_sides": (constraints.scale[:, None], np.ones((count, 2))),
+            "transmitter_tilt": (
+                [[-np.pi / 2, -np.pi / 2, 0], [np.pi / 2, np.pi / 2, reach]],
+                np.zeros((count, 3)),
+            ),
+            "current": (drive, [0.0]),
+            "turns": (drive, [0.0]),
         }
-        chosen = {name: bounds[name] for name in FREE if name in free and bounds[name].size}
-        if not chosen:
+        given = {
+            name: np.ravel(blocks[name][1]) for name in FREE if name in free and np.size(blocks[name][1])
+        }
+        if not given:
             raise InputError("free leaves nothing to vary; one site has no spacing")
-        ends = np.cumsum([0, *(block.shape[1] for block in chosen.values())])
-        self.slices = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(chosen)}
-        self.low, self.high = np.hstack(list(chosen.values()))
+        ends = np.cumsum([0, *map(len, given.values())])
+        self.slices = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(given)}
+        self.low, self.high = np.hstack(
+            [
+                np.tile(blocks[name][0], len(own) // np.shape(blocks[name][0])[1])
+                for name, own in given.items()
+            ]
+        )
+        self.start = np.clip(np.concatenate(list(given.values())), self.low, self.high)
 
         table, coils = array.wiring, array.transmitters + array.receivers
         self._sensor_of = np.empty(len(array.receivers), dtype=np.int64)
         for index, members in enumerate(self.sensors):
             self._sensor_of[members] = index
-        self._homes = np.array([array.receivers[members[0]].center for members in self.sensors])
-        self._frames = np.array([frame(array.receivers[members[-1]].normal) for members in self.sensors])
+        self._frames = np.array([frame(normal) for normal in facing])
         self._normals = np.array([coil.normal for coil in array.receivers])
         self._owner = np.repeat(np.arange(len(coils)), np.diff(table.starts))
-        self._anchors = np.array([_anchor(coil) for coil in array.transmitters])
-        if any(map(_own_move, coils)):  # so that it is refused before the search, if at all
+        if any(map(own_move, coils)):  # so that it is refused before the search, if at all
             self.build(self.low + (self.high - self.low) / 3)
+
+    def drawn(self, random: np.random.Generator) -> Floats:
+        """Any layout between the bounds."""
+        return np.asarray(random.uniform(self.low, self.high))
+
+    def scattered(self, random: np.random.Generator, start: Floats) -> Floats:
+        """The layout `start` with its sensors put anywhere."""
+        point = self.drawn(random)
+        for name in self.slices.keys() - {"positions", "directions"}:
+            point[self.slices[name]] = start[self.slices[name]]
+        return point
 
     @cached_property
     def reflects(self) -> bool:
@@ -159,18 +196,22 @@ class Variables:
             else np.tile(list(self.steps.values()), (len(x), 1))
         )
 
-    def _transmitters(self, x: Floats) -> tuple[Floats, Floats]:
-        """Each transmitter's scale (layouts, transmitters, 1), and its anchor (layouts, transmitters, 3)."""
-        scales, anchors = np.ones((len(x), len(self._anchors), 1)), np.tile(self._anchors, (len(x), 1, 1))
-        if "transmitter_size" in self.slices:
-            scales[..., 0] = x[:, self.slices["transmitter_size"]]
-        if "transmitter_position" in self.slices:
-            anchors[..., :2] = x[:, self.slices["transmitter_position"]].reshape(len(x), -1, 2)
-        return scales, anchors
+    def _shapes(self, x: Floats) -> Shapes:
+        return self.transmitters.shapes({name: x[:, part] for name, part in self.slices.items()}, len(x))
+
+    def motions(self, x: Floats) -> Motions:
+        """What a population does to each transmitter and each sensor."""
+        shapes, turns = self._shapes(x), self._turns(x)
+        turns = np.broadcast_to(np.eye(3), (len(x), len(self.sensors), 3, 3)) if turns is None else turns
+        matrices = np.concatenate([shapes.turn @ shapes.stretch, turns], axis=1)
+        levels = np.broadcast_to(self._homes[:, 2:], (len(x), len(self.sensors), 1))
+        places = np.concatenate([shapes.place, np.concatenate([self.places(x), levels], axis=2)], axis=1)
+        origins = np.vstack([self.transmitters.anchors, self._homes])
+        return Motions(matrices, places - np.einsum("nbij,bj->nbi", matrices, origins))
 
     def layouts(self, x: Floats) -> Layouts:
         """The layouts of a population `x` (layouts, unknowns)."""
-        (rows, kinds, starts), count = self.array.wiring, len(self._anchors)
+        (rows, _, starts), count = self.array.wiring, len(self.array.transmitters)
         elements, split = np.tile(rows, (len(x), 1, 1)), starts[count]
         sensor, heard = self._sensor_of[self._owner[split:] - count], elements[:, split:]
         heard[..., :3] -= self._homes[sensor]
@@ -182,94 +223,31 @@ class Variables:
             normals = (turns[:, self._sensor_of] @ self._normals[..., None])[..., 0]
         heard[..., :2] += self.places(x)[:, sensor]
         heard[..., 2] += self._homes[sensor, 2]
-        if "transmitter_size" in self.slices or "transmitter_position" in self.slices:
-            owner, kind, sent = self._owner[:split], kinds[:split, None], elements[:, :split]
-            scales, anchors = (values[:, owner] for values in self._transmitters(x))
-            sent[..., :3] = anchors + scales * (sent[..., :3] - self._anchors[owner])
-            sent[..., 3:6] *= np.where(kind == SEGMENT, scales, 1)
-            sent[..., 6:7] *= scales
-            sent[..., 7:] /= np.where(kind == POINT, 1, scales**2)
+        if self.slices.keys() & {*RESHAPING, "turns"}:
+            elements[:, :split] = self.transmitters.elements(self._shapes(x))
         stretch = np.ones((len(x), 1, 3))
         stretch[:, 0, list(self.steps)] = self.spacing(x) / list(self.steps.values())
-        return Layouts(elements, normals, (self._offsets * stretch) @ self.sites.matrices[0].T)
-
-    def violation(self, x: Floats) -> Floats:
-        """By how many metres, in all, each layout breaks the region and the minimum spacing."""
-        if "positions" not in self.slices:
-            return np.zeros(len(x))
-        places, limits = self.places(x), self.constraints
-        if limits.radius is not None:
-            broken = np.maximum(np.hypot(places[..., 0], places[..., 1]) - limits.radius, 0).sum(axis=1)
-        else:
-            broken = abs(places - np.clip(places, *self.box)).sum(axis=(1, 2))
-        if limits.min_spacing:
-            i, j = np.triu_indices(len(self.sensors), 1)
-            broken += np.maximum(
-                limits.min_spacing - np.linalg.norm(places[:, i] - places[:, j], axis=2), 0
-            ).sum(axis=1)
-        return broken
+        currents = np.full(len(x), self.array.current)
+        if "current" in self.slices:
+            currents *= np.exp(x[:, self.slices["current"].start])
+        return Layouts(elements, normals, (self._offsets * stretch) @ self.sites.matrices[0].T, currents)
 
     def build(self, point: Floats) -> tuple[SensorArray, Sites]:
         """The array and the sites of one vector of unknowns."""
         x = point[None]
-        turns, places, (scales, anchors) = self._turns(x), self.places(x)[0], self._transmitters(x)
-        coils = [
-            coil if scale == 1 and (old == new).all() else _scaled(coil.moved(-old), scale).moved(new)
-            for coil, old, new, scale in zip(
-                self.array.transmitters, self._anchors, anchors[0], scales[0, :, 0], strict=True
-            )
-        ]
+        turns, places, coils = self._turns(x), self.places(x)[0], self.transmitters.built(self._shapes(x))
         for coil, sensor in zip(self.array.receivers, self._sensor_of, strict=True):
             home, turn = self._homes[sensor], None if turns is None else turns[0, sensor]
             coils.append(coil.moved(-home).moved((*places[sensor], home[2]), turn))
-        layouts, count = self.layouts(x), len(self._anchors)
+        layouts, count = self.layouts(x), len(self.array.transmitters)
         rows, kinds = layouts.elements[0], self.array.wiring.kinds
         coils = [
-            _as_scored(coil, rows[self._owner == index], kinds[self._owner == index])
+            as_scored(coil, rows[self._owner == index], kinds[self._owner == index])
             for index, coil in enumerate(coils)
         ]
-        array = self.array.replace(transmitters=coils[:count], receivers=coils[count:])
-        return array, self.sites.replace(positions=self.sites.positions.mean(axis=0) + layouts.offsets[0])
-
-
-def _anchor(coil: Coil) -> Floats:
-    """The middle of a coil's lowest level, about which it grows, so that it keeps its clearance."""
-    return np.array(
-        [*coil.center[:2], min((wire[:, 2].min() for wire in coil.wires()), default=coil.center[2])]
-    )
-
-
-def _scaled(coil: Coil, factor: float) -> Coil:
-    """A coil enlarged about the origin with the same moment, as far as its arguments' names say how."""
-    if isinstance(coil, CompositeCoil) and "coils" in coil.parameters:
-        return coil.replace(coils=[_scaled(part, factor) for part in coil.coils])
-    arguments = coil.arguments()
-    names = _SCALING.keys() & arguments.keys()
-    try:
-        return coil.replace(**{key: np.multiply(arguments[key], factor ** _SCALING[key]) for key in names})
-    except (TypeError, ValueError):  # a user's class may mean something else by them: see `_as_scored`
-        return coil
-
-
-def _as_scored(coil: Coil, rows: Floats, kinds: Ints) -> Coil:
-    """`coil`, if it has the elements that the search scored; or else built-in coils that have them.
-
-    A user's class may have no argument for its turns, for one of its lengths, or for its roll.
-    """
-    own = coil.elements()[0]
-    if own.shape == rows.shape and np.allclose(own, rows, rtol=1e-9, atol=1e-9):
-        return coil
-    if mover := _own_move(coil):
-        remedy = (
-            "a design moves, turns and enlarges a coil's `elements` as a whole, and this coil does not "
-            "follow. Start from built-in coils, or leave it out of `free`"
+        array = self.array.replace(
+            transmitters=coils[:count], receivers=coils[count:], current=layouts.currents[0]
         )
-        raise refusal(mover, "moved", remedy)
-    return coil_of(rows, kinds)
-
-
-def _own_move(coil: Coil) -> Coil | None:
-    """The coil, or the first of its parts, that overrides `moved`."""
-    if overrides(coil, Coil, "moved"):
-        return coil
-    return next(filter(None, map(_own_move, coil.coils)), None) if isinstance(coil, CompositeCoil) else None
+        if "spacing" not in self.slices:
+            return array, self.sites
+        return array, self.sites.replace(positions=self.sites.positions.mean(axis=0) + layouts.offsets[0])

@@ -65,15 +65,21 @@ def place(array: SensorArray, sites: Sites) -> Geometry:
     )
 
 
-def place_rows(array: SensorArray, sites: Sites, site: Ints, channel: Ints) -> Geometry:
-    """The geometry of some rows, each a `channel` at a `site`. It holds only the coils that they use."""
+def place_rows(
+    array: SensorArray, sites: Sites, site: Ints, channel: Ints, elements: Floats | None = None
+) -> Geometry:
+    """The geometry of some rows, each a `channel` at a `site`. It holds only the coils that they use.
+
+    `elements` take the place of those of the array's wiring.
+    """
     poses, pose = poses_of(array, sites, site, channel)
     first, origin = pose * (len(array.wiring.starts) - 1), sites.positions[site[0]] * (1, 1, 0)
     both = first[:, None] + array.pairs[channel] + (0, len(array.transmitters))
     is_used = np.zeros(both.max() + 1, bool)
     is_used[both] = True
     transmitters, receivers = (is_used.cumsum() - 1).take(both.T)
-    return Geometry(_placed(array, poses, np.flatnonzero(is_used), origin), transmitters, receivers, origin)
+    wiring = _placed(array, poses, np.flatnonzero(is_used), origin, elements)
+    return Geometry(wiring, transmitters, receivers, origin)
 
 
 def poses_of(array: SensorArray, sites: Sites, site: Ints, channel: Ints) -> tuple[Sites, Ints]:
@@ -83,8 +89,11 @@ def poses_of(array: SensorArray, sites: Sites, site: Ints, channel: Ints) -> tup
     return sites.firings, site * len(array.transmitters) + array.pairs[channel, 0]
 
 
-def _placed(array: SensorArray, poses: Sites, coils: Ints, origin: Floats) -> Wiring:
+def _placed(
+    array: SensorArray, poses: Sites, coils: Ints, origin: Floats, elements: Floats | None = None
+) -> Wiring:
     """Some `coils`, numbered through all of the array's at each pose in turn."""
     weights = np.ones(len(array.wiring.starts) - 1)
     weights[: len(array.transmitters)] = MU0 * array.current
-    return Wiring(*placed(*array.wiring, weights, poses.positions - origin, poses.matrices.copy(), coils))
+    wiring = array.wiring if elements is None else array.wiring._replace(elements=elements)
+    return Wiring(*placed(*wiring, weights, poses.positions - origin, poses.matrices.copy(), coils))

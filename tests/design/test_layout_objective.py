@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import emilab as em
 from emilab.design.objective import Scorer
@@ -58,18 +59,28 @@ def test_the_population_kernel_agrees_with_the_general_covariance(options):
     assert objective(MIXED, SITES) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize("free", [FREE[:5], FREE])
 @pytest.mark.parametrize("symmetry", [None, "pairs", "mirror_y"])
-def test_a_population_scores_as_the_arrays_built_from_it(symmetry):
+def test_a_population_scores_as_the_arrays_built_from_it(symmetry, free):
     objective, variables = (
         em.LayoutObjective("elongate"),
-        Variables(MIXED, SITES, FREE, em.Constraints(symmetry=symmetry)),
+        Variables(MIXED, SITES, free, em.Constraints(symmetry=symmetry)),
     )
     points = np.random.default_rng(0).uniform(variables.low, variables.high, (15, len(variables.low)))
     built = [variables.build(point) for point in points]
     scores = Scorer(objective, MIXED, SITES)(variables.layouts(points))
     np.testing.assert_allclose(scores, [objective(*layout) for layout in built], rtol=1e-7)
     for new, old in zip(built[0][0].transmitters, MIXED.transmitters, strict=True):
-        np.testing.assert_allclose(new.moment, old.moment, atol=1e-12)
+        assert np.allclose(new.moment, old.moment, atol=1e-12) == ("transmitter_tilt" not in free)
+
+
+def test_a_count_of_orientations_gives_the_mean_over_directions():
+    array = em.SensorArray.preset("metalmapper")
+    objective = em.LayoutObjective((3, 1, 0.2), depths=(0.4, 0.8), steps=1, orientations=300)
+    body = em.Dipole([em.Poles([1], [size]) for size in (3, 1, 0.2)], (0, 0, array.height - 0.6))
+    axes = Rotation.random(4000, 0).as_matrix()[:, None]
+    found = em.covariance(em.Scene(array, body), "tensor", 0, axes=axes).uncertainty
+    assert objective(array) == pytest.approx(np.sqrt(3 * np.mean(found**2) * 0.75**-7), rel=0.01)
 
 
 def test_coincident_receivers_score_infinite():

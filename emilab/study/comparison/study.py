@@ -245,7 +245,7 @@ class ComparisonStudy(Study, kind="comparison"):
                 f"Every receiver has the same noise floor in {sampling.data_unit}, which favours large coils."
             )
         else:
-            floor = "Each array keeps its own typical noise floor, which for a preset is assumed."
+            floor = "Each array keeps its own noise floor: its hardware's, or a preset's assumed one."
         if noise.tilt is not None:
             floor += (
                 f" A receiver that faces sideways has {noise.tilt:g} times the floor of one that faces up."

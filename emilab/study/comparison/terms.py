@@ -79,7 +79,10 @@ def equal_noise(
     floor = noise.floor_for(array, sites)
     if shots is None:
         return noise
-    return noise.replace(floor=floor * np.sqrt(firings(array, sites) / shots), exponent=None, tilt=None)
+    # A floor from the hardware has shared the stacking time among the transmitters already.
+    is_stacked = noise.floor is None and array.noise_floor is None
+    count = len(sites) if is_stacked else firings(array, sites)
+    return noise.replace(floor=floor * np.sqrt(count / shots), exponent=None, tilt=None)
 
 
 def checked_positioning(

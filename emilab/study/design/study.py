@@ -1,8 +1,7 @@
 """The search for the best layout."""
 
 from collections.abc import Iterable
-from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,20 +12,28 @@ from emilab.base.errors import InputError, unknown_name
 from emilab.base.overrides import overrides, refusal
 from emilab.design import families
 from emilab.design.constraints import Constraints
+from emilab.design.coverage import CoverageObjective
+from emilab.design.fitting import first_layout
+from emilab.design.layouts import own_layout
+from emilab.design.limits import Limits
+from emilab.design.numbering import sensors_of
 from emilab.design.objective import LayoutObjective, Scorer
+from emilab.design.room import bounding_box
 from emilab.design.search import Found, LayoutSearch
-from emilab.design.variables import FREE, Variables, sensors_of, with_sensors
+from emilab.design.variables import FREE, Variables, is_lattice, with_sensors
 from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray, array_of
 from emilab.simulation.noise import Noise
 from emilab.soundings.sites import Sites, as_sites
+from emilab.study.design.changes import changes_of
 from emilab.study.design.result import DesignResult
+from emilab.study.design.searches import HOPS, coverage_searches, layout_searches
 from emilab.study.study import Study
 
 _SEARCHES = ("default", "nearest", "shrinking")
-_MOST_SENSORS = 100
-#: Hops of each restart; then, in two further rounds, the share of the searches that go on and their hops.
-_HOPS, _ROUNDS = 8, ((1 / 3, 24), (1 / 6, 32))
+MOST_SENSORS = 100
+#: More of these is always better, so each needs one of its limits.
+_LIMITED_BY = {"current": ("power", "pickup"), "turns": ("mass",)}
 
 
 class DesignStudy(Study, kind="design"):
@@ -34,11 +41,12 @@ class DesignStudy(Study, kind="design"):
     Smith and Morrison's `family` of "standalone", "line" and "grid".
 
     `receivers` asks for that many copies of the first sensor: a receiver, or all those that share its centre.
-    `free` lists what may change, of "positions", "directions", "spacing", "transmitter_size" and
-    "transmitter_position", within the `constraints`. The default `search` makes `restarts` short
-    evolutionary runs and finishes each by gradient descent; "nearest" and "shrinking" are one run of the
-    paper's two variants. `receiver_counts` are the other numbers of sensors for the curve of Φ against count,
-    by default up to two fewer and two more if `receivers` is given.
+    `free` lists what may change within the `constraints`: the sensors' "positions" and "directions", the
+    sites' "spacing", "transmitter_size", "transmitter_position", "transmitter_sides", "transmitter_tilt",
+    "current" and "turns". The default `search` makes `restarts` rough searches and refines the better ones;
+    "nearest" and "shrinking" are one run of the paper's two variants. `receiver_counts` are other numbers of
+    sensors for a curve against count: for a `LayoutObjective` with `receivers`, by default up to two fewer
+    and two more.
     """
 
     def __init__(
@@ -49,7 +57,7 @@ class DesignStudy(Study, kind="design"):
         sites: Sites | ArrayLike | None = None,
         noise: Noise | None = None,
         receivers: int | None = None,
-        objective: LayoutObjective | None = None,
+        objective: LayoutObjective | CoverageObjective | None = None,
         free: Iterable[str] = ("positions", "spacing"),
         constraints: Constraints | None = None,
         search: Literal["default", "nearest", "shrinking"] = "default",
@@ -69,19 +77,27 @@ class DesignStudy(Study, kind="design"):
         self.sites = None if sites is None else as_sites(sites, self.array or families.family(str(family))[0])
         self.noise = None if noise is None else checks.instance("noise", noise, Noise)
         self.receivers = (
-            None if receivers is None else checks.count("receivers", receivers, most=_MOST_SENSORS)
+            None if receivers is None else checks.count("receivers", receivers, most=MOST_SENSORS)
         )
-        self.objective = (
-            LayoutObjective()
-            if objective is None
-            else checks.instance("objective", objective, LayoutObjective)
-        )
-        if overrides(self.objective, LayoutObjective, "__call__"):
+        self.objective = LayoutObjective() if objective is None else objective
+        base = CoverageObjective if isinstance(objective, CoverageObjective) else LayoutObjective
+        if not isinstance(self.objective, base):
+            raise InputError(
+                f"objective must be a LayoutObjective or a CoverageObjective, not {type(objective).__name__}"
+            )
+        if base is CoverageObjective and search != "default":
+            raise InputError(
+                f'search: "{search}" takes too many scores for a CoverageObjective; use "default"'
+            )
+        if method := next(
+            (m for m in ("__call__", "coverage") if hasattr(base, m) and overrides(self.objective, base, m)),
+            None,
+        ):
             remedy = (
                 "a design scores whole populations from the objective's arguments. Set those, "
                 "or minimise a function of your own with `evolve`"
             )
-            raise refusal(self.objective, "__call__", remedy)
+            raise refusal(self.objective, method, remedy)
         self.free = checks.instances("free", free, str)
         for name in set(self.free) - set(FREE):
             raise unknown_name("entry of free", name, FREE)
@@ -93,11 +109,19 @@ class DesignStudy(Study, kind="design"):
         self.receiver_counts = (
             None
             if receiver_counts is None
-            else checks.counts("receiver_counts", receiver_counts, most=_MOST_SENSORS)
+            else checks.counts("receiver_counts", receiver_counts, most=MOST_SENSORS)
         )
         if "positions" not in self.free and (self.receivers or self.receiver_counts):
             raise InputError('free must include "positions" when receivers or receiver_counts are given')
-        self._search(self.receivers)
+        for name, limits in _LIMITED_BY.items():
+            if name in self.free and not any(getattr(self.constraints, limit) for limit in limits):
+                raise InputError(f'free has "{name}", so constraints must limit {" or ".join(limits)}')
+        variables = self._variables(self.receivers)
+        if isinstance(self.objective, LayoutObjective):
+            self.objective.check_buried(variables.sites)
+            Scorer(self.objective, variables.array, variables.sites, self.noise)
+        else:
+            self.objective.scorer(variables.array, variables.sites, self.noise, self.objective.placements(1))
 
     def _given(self) -> tuple[SensorArray, Sites]:
         if self.array is not None:
@@ -105,42 +129,30 @@ class DesignStudy(Study, kind="design"):
         array, sites = families.family(str(self.family))
         return array, self.sites or sites
 
-    def _search(self, count: int | None) -> LayoutSearch:
-        array, sites = self._given()
-        if count is not None:
-            array = with_sensors(array, count)
-        variables = Variables(array, sites, self.free, self.constraints, polar=self.search != "default")
-        return LayoutSearch(Scorer(self.objective, array, sites, self.noise), variables)
+    def _variables(self, count: int | None) -> Variables:
+        (array, sites), free = self._given(), set(self.free)
+        if isinstance(self.objective, CoverageObjective) and not is_lattice(sites):
+            free -= {"spacing"}  # a recorded track is taken as it is
+        array = array if count is None else with_sensors(array, count)
+        return Variables(array, sites, free, self.constraints, polar=self.search != "default")
+
+    def _first_layout(self, count: int | None) -> tuple[Limits, Floats]:
+        return first_layout(self._variables(count), bounding_box(self._given()[0]), rng_for(self.seed, 6))
 
     def _run(self, runner: Runner) -> DesignResult:
-        search = self._search(self.receivers)
-        variables, count = search.variables, len(search.variables.sensors)
-        nearby = range(max(count - 2, 1), count + 3) if self.receivers else ()
+        limits, start = self._first_layout(self.receivers)
+        count, is_layout = len(limits.variables.sensors), isinstance(self.objective, LayoutObjective)
+        nearby = range(max(count - 2, 1), count + 3) if self.receivers and is_layout else ()
         others = sorted(set(nearby if self.receiver_counts is None else self.receiver_counts) - {count})
         with runner:
-            found = self._best(runner, search)
-            tasks = [
-                (other, index) for other in others for index in range(2 if self.search == "default" else 1)
-            ]
+            found = self._searches(runner, limits, start)
+            repeats = 2 if self.search == "default" and is_layout else 1
+            tasks = [(other, index) for other in others for index in range(repeats)]
             values = list(runner.map(self._other_count, tasks, "Other counts"))
-        best = min(found, key=lambda end: end.value)
-        if variables.violation(best.point[None])[0] > 1e-4 * variables.reach:
-            raise InputError(
-                f"constraints: {count} sensors do not fit in the region with this min_spacing and symmetry"
-            )
-        array, sites = variables.build(best.point)
-        phi, reason = self._verified(search, best.point)
-        curve = {
-            other: min(v for (n, _), v in zip(tasks, values, strict=True) if n == other) for other in others
-        }
-        random, scatter = rng_for(self.seed, 0), np.zeros(count)
-        if not reason and "positions" in variables.slices:
-            scatter = (
-                search.scatter_of(best.point, best.evolved.cloud)
-                if best.evolved
-                else search.scatter(best.point, random)
-            )
-        squares = search.scorer.variances(variables.layouts(best.point[None]))[:, 0]
+        best = self._best(found, limits, start)
+        array, sites = limits.variables.build(best.point)
+        phi, reason = self._verified(array, sites)
+        curve = dict(zip(others, np.reshape(values, (-1, repeats)).min(axis=1).tolist(), strict=True))
         given = self._given()
         comparable = self.array is not None and len(sensors_of(self.array)) == count
         return DesignResult(
@@ -152,57 +164,105 @@ class DesignStudy(Study, kind="design"):
             objective=self.objective,
             phi=None if reason else phi,
             reason=reason,
-            spacing=variables.spacing(best.point[None])[0],
-            scatter=scatter,
-            profile=np.sqrt(
-                (squares.max if self.objective.orientations == "worst" else squares.mean)(axis=0) / 3
-            ),
-            start_phi=self.objective(*given, self.noise) if comparable else None,
+            spacing=limits.variables.spacing(best.point[None])[0],
+            start_phi=self._score(*given) if comparable else None,
             restarts=np.array([end.value for end in found]),
             curve=dict(sorted((curve | {count: phi}).items())),
-            region=None if self.constraints.radius else variables.box,
+            region=None if self.constraints.radius else limits.variables.box,
             title=self.title or "A layout design",
             provenance=self.provenance,
+            changes=changes_of(limits, best.point, given[0], array),
+            **self._figures(limits, best, reason, given if comparable else None),
         )
 
-    def _best(self, runner: Runner, search: LayoutSearch) -> list[Found]:
-        """Where each search ended. The better ones are given more hops."""
+    def _layout_search(self, limits: Limits) -> LayoutSearch:
+        assert isinstance(self.objective, LayoutObjective)
+        terms = limits.variables.array, limits.variables.sites, self.noise
+        return LayoutSearch(self.objective.scorer(*terms), limits, self.objective.judge.scorer(*terms))
+
+    def _searches(self, runner: Runner, limits: Limits, start: Floats) -> list[Found]:
+        if isinstance(self.objective, CoverageObjective):
+            return coverage_searches(
+                runner, self.objective, self.noise, limits, self.restarts, self.seed, start
+            )
+        search = self._layout_search(limits)
         if self.search != "default":
             return [search.paper(rng_for(self.seed, 1), variant=self.search)]
-        task = partial(_restart, search, self.seed)
-        found = list(runner.map(task, [(0, i, _HOPS, None) for i in range(self.restarts)], "Restarts"))
-        for stage, (share, hops) in enumerate(_ROUNDS, 1):
-            leaders = np.argsort([end.value for end in found], kind="stable")[
-                : int(np.ceil(share * len(found)))
-            ]
-            starts = [(stage, int(i), hops, found[i].point) for i in leaders]
-            for index, end in zip(leaders, runner.map(task, starts, "The best of them"), strict=True):
-                found[index] = min(found[index], end, key=lambda own: own.value)
-        return found
+        # Where coils take room, a random layout may never find its way to one that fits.
+        return layout_searches(
+            runner, search, self.restarts, self.seed, start if limits.is_physical else None
+        )
+
+    def _best(self, found: list[Found], limits: Limits, start: Floats) -> Found:
+        """The best end that keeps the constraints, as `start` does."""
+        kept = [end for end in found if limits.kept(end.point)]
+        if isinstance(self.objective, LayoutObjective):
+            kept.append(self._layout_search(limits).found(start))
+        return min(kept or [Found(start, np.inf)], key=lambda end: end.value)
 
     def _other_count(self, task: tuple[int, int]) -> float:
-        search, random = self._search(task[0]), rng_for(self.seed, 2, *task)
-        end = (
-            search.restart(random, 2 * _HOPS)
-            if self.search == "default"
-            else search.paper(random, variant=self.search)
-        )
-        fits = search.variables.violation(end.point[None])[0] <= 1e-4 * search.variables.reach
-        return self._verified(search, end.point)[0] if fits else np.inf
+        try:
+            limits, start = self._first_layout(task[0])
+        except InputError:  # so many do not fit
+            return np.inf
+        random = rng_for(self.seed, 2, *task)
+        if isinstance(self.objective, CoverageObjective):
+            ends = self._searches(Runner(1), limits, start)
+        elif self.search == "default":
+            ends = [self._layout_search(limits).restart(random, 2 * HOPS)]
+        else:
+            ends = [self._layout_search(limits).paper(random, variant=self.search)]
+        return self._verified(*limits.variables.build(self._best(ends, limits, start).point))[0]
 
-    def _verified(self, search: LayoutSearch, point: Floats) -> tuple[float, str]:
+    def _score(self, array: SensorArray, sites: Sites) -> float:
+        if isinstance(self.objective, CoverageObjective):
+            return self.objective(array, sites, self.noise)
+        return self.objective.score(array, sites, self.noise)
+
+    def _verified(self, array: SensorArray, sites: Sites) -> tuple[float, str]:
         """A layout's score, or infinity and the reason. The general covariance has the last word,
         since a search would seize on any rounding error that made a singular layout look finite."""
-        array, sites = search.variables.build(point)
-        phi, reason = (
-            self.objective(array, sites, self.noise),
-            self.objective.linearised(array, sites, self.noise).reason,
-        )
+        if isinstance(self.objective, CoverageObjective):
+            found = self.objective.coverage(array, sites, self.noise)
+            if np.isfinite(found.uncertainty).any():
+                return 1 - found.share, ""
+            phi, reason = np.inf, self.objective.obstacle(array, sites, self.noise)
+        else:
+            phi, reason = (
+                self._score(array, sites),
+                self.objective.linearised(array, sites, self.noise).reason,
+            )
         if np.isinf(phi) and not reason:
             reason = "the data cannot tell a change of position from a change of polarizability."
         return (np.inf if reason else phi), reason
 
-
-def _restart(search: LayoutSearch, seed: int, task: tuple[int, int, int, Floats | None]) -> Found:
-    stage, index, hops, start = task
-    return search.restart(rng_for(seed, 3, stage, index), hops, start)
+    def _figures(
+        self, limits: Limits, best: Found, reason: str, given: tuple[SensorArray, Sites] | None
+    ) -> dict[str, Any]:
+        """The fields of the result that depend on the kind of objective."""
+        objective, variables = self.objective, limits.variables
+        built, scatter = variables.build(best.point), np.zeros(len(variables.sensors))
+        if isinstance(objective, CoverageObjective):
+            found = objective.coverage(*built, self.noise)
+            other = objective.replace(poses="recorded" if objective.poses == "solved" else "solved")
+            return {
+                "scatter": scatter * np.nan,
+                "profile": found.layers[1],
+                "coverage": found,
+                "start_coverage": given and objective.coverage(*given, self.noise),
+                "other_fit": objective.positioning and other.coverage(*built, self.noise),
+            }
+        search = self._layout_search(limits)
+        if not reason and "positions" in variables.slices:
+            scatter = (
+                search.scatter_of(best.point, best.evolved.cloud)
+                if best.evolved
+                else search.scatter(best.point, rng_for(self.seed, 0))
+            )
+        squares = Scorer(objective, *built, self.noise).variances(own_layout(*built))[:, 0]
+        return {
+            "scatter": scatter,
+            "profile": objective.combined(squares) / np.sqrt(3),
+            "unseen": None if reason else objective.unseen(*built, self.noise),
+            "start_unseen": given and objective.unseen(*given, self.noise),
+        }
