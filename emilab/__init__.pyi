@@ -22,6 +22,8 @@ from .classification.roc import roc as roc
 from .design.constraints import Constraints as Constraints
 from .design.covariance import Covariance as Covariance
 from .design.covariance import covariance as covariance
+from .design.coverage import Coverage as Coverage
+from .design.coverage import CoverageObjective as CoverageObjective
 from .design.evolution import evolve as evolve
 from .design.families import family as family
 from .design.objective import LayoutObjective as LayoutObjective
@@ -31,6 +33,7 @@ from .design.resolution import depth_curve as depth_curve
 from .design.resolution import depth_limits as depth_limits
 from .design.resolution import orientation_map as orientation_map
 from .design.resolution import position_map as position_map
+from .design.separation import neighbour_curves as neighbour_curves
 from .design.separation import separation_curves as separation_curves
 from .inversion.eigenvalues import count_objects as count_objects
 from .inversion.eigenvalues import denoise as denoise
@@ -132,6 +135,8 @@ from .study.scenario.load import load_scenario as load_scenario
 from .study.study import Study as Study
 from .study.towed.result import TowedResult as TowedResult
 from .study.towed.study import TowedStudy as TowedStudy
+from .study.trade_off.result import TradeOffResult as TradeOffResult
+from .study.trade_off.study import TradeOffStudy as TradeOffStudy
 from .survey.field import read_survey as read_survey
 from .survey.ranking import RankedResult as RankedResult
 from .survey.ranking import rank_targets as rank_targets

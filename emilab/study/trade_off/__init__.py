@@ -1,0 +1,1 @@
+"""Performance against cost."""
