@@ -42,6 +42,7 @@ nav:
   - Studies:
       - resolution.md
       - design.md
+      - trade-offs.md
       - monte-carlo.md
       - round-trips.md
       - towed-sites.md

@@ -57,8 +57,8 @@ SECTIONS = (
     ("Measures", "These go in a comparison's `measure`.", em.Measure),
     (
         "Design",
-        "These go in `objective` and `constraints`, and need no `kind`.",
-        em.LayoutObjective | em.Constraints,
+        "These go in `objective` and `constraints`, and need no `kind`: the keys say which is meant.",
+        em.LayoutObjective | em.CoverageObjective | em.Constraints,
     ),
 )
 

@@ -41,7 +41,7 @@ SOURCES = {
     "towed-site": (scenario("towed-site"), {"tutorial-site": "out/map.png"}),
     "tutorial-layout": (
         page("tutorial-layout"),
-        {"tutorial-plan": "design/plan.png", "tutorial-depths": "comparison/depth-curves.png"},
+        {"tutorial-drawing": "design/drawing.png", "tutorial-power": "power/trade-off.png"},
     ),
     "tutorial-solver": (page("tutorial-solver"), {"tutorial-headings": "headings.png"}),
     "tutorial-dataset": (
