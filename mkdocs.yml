@@ -36,6 +36,10 @@ nav:
       - inversion.md
       - wild-data.md
       - methods.md
+      - least-squares.md
+      - subspaces.md
+      - sources.md
+      - bell-beran.md
       - classification.md
       - surveys.md
       - calibration.md

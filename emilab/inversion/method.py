@@ -26,7 +26,7 @@ class Method(Model):
     @property
     def label(self) -> str:
         """What reports call the method."""
-        return self.kind
+        return f"{self.kind} as published" if getattr(self, "published", False) else self.kind
 
     def solve(
         self, problem: Problem, objects: int | None, max_objects: int, random: np.random.Generator

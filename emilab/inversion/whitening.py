@@ -88,6 +88,10 @@ class Whitened:
         values = np.ascontiguousarray(columns * _ratio(np.ones(len(self.scales)), self.scales))
         return values.view(complex) if self.is_complex else values
 
+    def scaled_values(self, values: Values) -> Floats:
+        """The inverse of `gate_values`."""
+        return np.array(values, complex if self.is_complex else float, order="C").view(float) * self.scales
+
     def normal_equations(self, design: Floats) -> tuple[Floats, Ints, Floats]:
         """With the true weights: Gram matrices of `design` (unknowns, rows), the index of each
         column's matrix, and the right-hand sides (columns, unknowns) for the scaled data."""
