@@ -15,6 +15,8 @@ from emilab.inversion.problem import Problem
 
 #: The built-in methods. Each is a `Method` of this `kind`, in the module of this name.
 METHODS = ("default", "multistart", "gauss_newton", "onvms", "music", "dispersion", "residual_fit")
+#: What ends the label of a method that runs as its paper has it.
+PUBLISHED = " as published"
 
 
 class Method(Model):
@@ -26,7 +28,7 @@ class Method(Model):
     @property
     def label(self) -> str:
         """What reports call the method."""
-        return f"{self.kind} as published" if getattr(self, "published", False) else self.kind
+        return self.kind + PUBLISHED * bool(getattr(self, "published", False))
 
     def solve(
         self, problem: Problem, objects: int | None, max_objects: int, random: np.random.Generator

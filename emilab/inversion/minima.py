@@ -73,7 +73,8 @@ def best_of_minima(problem: Problem, trial: Trial, method: str, errors: Errors |
     for index in range(trial.size):
         posteriors.append(posterior_of(objective, best, index, errors))
         best = posteriors[-1].best.pose
-    fit = _covering_fit(problem, posteriors, method)
+    along = _along_lone_track(problem, best.trial.positions)
+    fit = covering_fit(problem, posteriors, method, along)
     if not errors.known_unit:
         return fit
     return fit.replace(objects=[_with_hidden_extent(problem, found) for found in fit.objects])
@@ -176,8 +177,11 @@ def _walk(objective: ShapedObjective, pose: Pose, direction: Floats, index: int)
         pose, lag = ahead, window.offset(ahead.trial.positions)
 
 
-def _covering_fit(problem: Problem, posteriors: list[Posterior], method: str) -> Fit:
-    """The fit at the most probable mode. Its variances are the posterior's mean squares about it."""
+def covering_fit(problem: Problem, posteriors: list[Posterior], method: str, more: Floats | float = 0) -> Fit:
+    """The fit at the most probable mode. Its variances are the posterior's mean squares about it.
+
+    `more` (objects, 3, 3) is added to the position covariances.
+    """
     best = posteriors[-1].best
     trial = problem.compressed.at(best.pose.trial.positions, best.pose.axes)
     linear, spread = Linear(problem, trial), from_poses(problem, trial)
@@ -194,7 +198,7 @@ def _covering_fit(problem: Problem, posteriors: list[Posterior], method: str) ->
             values = _principal(Linear(problem, rival))[:, own]
             change = values[:, _ranks(problem, values)] - principal[:, index, ranks]
             variance[:, index, ranks] += probability * change**2
-    spread += _along_lone_track(problem, trial.positions)
+    spread += more
     linear.variance = linear.variance + variance.reshape(linear.variance.shape)
     return describe(problem, trial, linear, best.covariance, method, spread)
 

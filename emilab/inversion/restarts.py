@@ -26,7 +26,7 @@ _ASIDE = (0.3, 0.6)
 _ROLLS = (0, np.pi / 6, np.pi / 3)
 
 
-def _mirror(problem: Problem) -> tuple[Floats, Floats]:
+def mirror_of(problem: Problem) -> tuple[Floats, Floats]:
     """A point on the upright plane that the sites lie nearest, and the matrix that reflects in it."""
     sites = problem.sounding.sites.positions
     middle = sites.mean(axis=0)
@@ -36,7 +36,7 @@ def _mirror(problem: Problem) -> tuple[Floats, Floats]:
 
 def lone_track(problem: Problem, distance: float) -> Floats | None:
     """The direction of travel, if the sites lie on one straight line as seen from this `distance`."""
-    across = np.linalg.eigh(_mirror(problem)[1])[1][:, 0]
+    across = np.linalg.eigh(mirror_of(problem)[1])[1][:, 0]
     is_lone = np.ptp(problem.sounding.sites.positions @ across) < _SAME * distance
     return np.cross(across, (0, 0, 1)) if is_lone else None
 
@@ -45,7 +45,7 @@ def _places(scanner: Scanner, positions: Floats, index: int) -> Floats:
     """Where object `index` is, above and below it, beside it, its mirror image, and the scan's peaks."""
     problem = scanner.problem
     position, distance = positions[index], problem.region.distance(positions)[index]
-    middle, mirror = _mirror(problem)
+    middle, mirror = mirror_of(problem)
     mirrored = middle + mirror @ (position - middle)
     ladder = position - distance * np.outer(np.subtract(_LADDER, 1), (0, 0, 1))
     others = problem.compressed.at(np.delete(positions, index, axis=0), slopes=False)
@@ -92,7 +92,7 @@ class Restarts:
             for roll in _ROLLS:
                 axes = turned(pose.axes[index][None].copy(), roll * pose.axes[index][None, :, 0])[0]
                 self._descend(pose, pose.trial.positions[index], axes, TRIAXIAL)
-        middle, mirror = _mirror(self.problem)
+        middle, mirror = mirror_of(self.problem)
         for pose in self._plausible():
             positions, axes = pose.trial.positions.copy(), pose.axes.copy()
             positions[index], axes[index] = (
