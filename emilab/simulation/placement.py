@@ -1,6 +1,8 @@
 """Warnings for an array or an object that is not where it can be."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 
@@ -52,6 +54,24 @@ def check_placement(array: SensorArray, sites: Sites, target: Target) -> None:
                 )
     for message in found.values():
         warn(message)
+
+
+def are_clear(bodies: Sequence[Body]) -> bool:
+    """Whether each two bodies leave a gap along the line that joins them, and so surely do not touch."""
+
+    def reach(body: Body, way: Floats) -> float:
+        if body.extent is None:
+            return 0.0
+        along = min(abs(float(way @ body.axes[:, 0])), 1.0)
+        return min(
+            body.extent.radius, along * body.extent.radius + (1 - along**2) ** 0.5 * body.extent.width / 2
+        )
+
+    for one, other in combinations(bodies, 2):
+        distance = float(np.linalg.norm(offset := other.position - one.position))
+        if not distance or reach(one, offset / distance) + reach(other, offset / distance) >= distance:
+            return False
+    return True
 
 
 def warn_of_unused_height(height: object) -> None:

@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from emilab.inversion.method import PUBLISHED
 from emilab.render.page import Page, Picture, Section, Table, page_of
 from emilab.render.primitives import Points
-from emilab.render.style import INK, SERIES, legend, panels
+from emilab.render.style import INK, SERIES, SILVER, legend, panels
 from emilab.render.text import plain
 from emilab.render.view import View, view_of
 from emilab.study.methods.result import MethodResult
 
 _AXES = ("Success (%)", "Position error (mm)", "Polarizability error (%)", "Time (s)")
 _SCALES = (100, 1000, 100, 1)
-_COLORS = (INK, *SERIES)
+_COLORS = (INK, *SERIES, "#1aa3b8", "#d45fb0", SILVER)
 
 
 @page_of.register
@@ -50,13 +51,19 @@ def methods_page(result: MethodResult) -> Page:
     )
 
 
+def _colors(result: MethodResult) -> list[str]:
+    """One for each method, which its published form shares."""
+    families = [label.removesuffix(PUBLISHED) for label in result.labels]
+    return [_COLORS[list(dict.fromkeys(families)).index(family) % len(_COLORS)] for family in families]
+
+
 def _hardest(result: MethodResult) -> View:
     scene, answers = result.hardest
     # Each method's markers are smaller than the last one's, so that those that agree show as rings.
     sizes = np.linspace(5 + min(2 * len(answers), 12), 6, len(answers))
     marks = [
-        Points(positions, _COLORS[index % len(_COLORS)], label, float(size))
-        for index, (label, positions, size) in enumerate(zip(result.labels, answers, sizes, strict=True))
+        Points(positions, color, label, float(size))
+        for label, color, positions, size in zip(result.labels, _colors(result), answers, sizes, strict=True)
     ]
     return view_of(scene, marks, field_lines=False)
 
@@ -64,14 +71,18 @@ def _hardest(result: MethodResult) -> View:
 def _figure(result: MethodResult) -> Figure:
     figure, grid = panels(len(_AXES), len(result.snr), 2.3, sharex=True, sharey="row")
     cells = np.where(np.isfinite(result.cells), result.cells, np.nan)
-    shifts = 0.04 * (np.arange(len(result.labels)) - (len(result.labels) - 1) / 2)
+    shifts = min(0.04, 0.4 / len(result.labels)) * (
+        np.arange(len(result.labels)) - (len(result.labels) - 1) / 2
+    )
     for (row, column), axes in np.ndenumerate(grid):
         for index, label in enumerate(result.labels):
             value, low, high = cells[index, :, column, row].T * _SCALES[row]
-            x, color = np.array(result.counts) + shifts[index], _COLORS[index % len(_COLORS)]
-            axes.plot(x, value, "o-", color=color, markersize=3.5, label=plain(label))
+            x, color = np.array(result.counts) + shifts[index], _colors(result)[index]
+            style = "x--" if label.endswith(PUBLISHED) else "o-"
+            axes.plot(x, value, style, color=color, markersize=3.5, label=plain(label))
             axes.vlines(x, low, high, color=color, linewidth=0.7)
         axes.set(xticks=result.counts, yscale="log" if row and (cells[..., row, 0] > 0).any() else "linear")
+        axes.set_xlim(min(result.counts) - 0.5, max(result.counts) + 0.5)
         axes.set(title="" if row else f"SNR {result.snr[column]:g}", ylabel="" if column else _AXES[row])
         axes.set_xlabel("Objects" if row == len(_AXES) - 1 else "")
     legend(figure, grid[0, 0].lines)

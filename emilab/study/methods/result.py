@@ -73,12 +73,31 @@ class MethodResult(Result):
         )
         return np.lexsort((np.median(errors.reshape(len(errors), -1), axis=1), -success)).tolist()
 
+    @cached_property
+    def leaders(self) -> list[int]:
+        """The first in the `ranking`, and those that it does not beat in success.
+
+        All saw the same soundings, so McNemar's exact test is made on those where only one of two succeeded.
+        """
+        from scipy.stats import binom
+
+        succeeded = np.nan_to_num(self.outcomes[..., 0]).reshape(len(self.labels), -1) > 0
+        best = succeeded[self.ranking[0]]
+        won, lost = (best & ~succeeded).sum(axis=1), (~best & succeeded).sum(axis=1)
+        return [index for index in self.ranking if binom.cdf(lost[index], (won + lost)[index], 0.5) > 0.025]
+
     def headline(self) -> str:
-        best = self.ranking[0]
-        success = np.nan_to_num(self.outcomes[best, ..., 0]).mean()
-        if not success:
+        success = np.nan_to_num(self.outcomes[self.leaders, ..., 0]).mean(axis=(1, 2, 3))
+        if not success.any():
             return f"No method placed every object within {100 * self.tolerance:g} cm in any trial."
-        text = f"{self.labels[best]} ranks first, with {success:.0%} success. "
+        names = [self.labels[index] for index in self.leaders]
+        shares = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (success.min(), success.max())))
+        text = f"{names[0]} ranks first, with {shares} success. "
+        if len(names) > 1:
+            tied = f"{', '.join(names[:-1])} and {names[-1]}"
+            text = f"{tied} tie, with {shares} success: these trials do not part them. "
+        if len(self.labels) == 1:
+            return f"{names[0]} has {shares} success."
         if self.beaten:
             return f"{text}{self.labels[0]} is clearly beaten by {'; '.join(self.beaten[:3])}."
         return f"{text}In no cell is another method clearly more accurate than {self.labels[0]}."
@@ -87,6 +106,7 @@ class MethodResult(Result):
         ranking = [self.labels[index] for index in self.ranking]
         return {
             "ranking": ranking,
+            "leaders": [self.labels[index] for index in self.leaders],
             "beaten": self.beaten,
             "refusals": self.refusals,
             "cells": self.tables()["methods"],

@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Iterable
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +17,11 @@ from emilab.base.plugins import checked_plugins
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
 from emilab.inversion.matching import match_positions
-from emilab.inversion.method import METHODS, MethodLike, method_of
+from emilab.inversion.method import METHODS, Method, MethodLike, method_of
 from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray, array_of
 from emilab.simulation.noise import Noise
+from emilab.simulation.placement import are_clear
 from emilab.simulation.scene import Scene
 from emilab.soundings.sites import Sites, as_sites
 from emilab.study.methods.result import FIGURES, MethodResult
@@ -28,15 +31,19 @@ from emilab.targets.catalogue import catalogue_item
 from emilab.targets.target import Body
 
 _ITEMS = ("37mm", "60mm", "81mm", "small_pipe", "medium_pipe", "S3", "S8", "A2", "A7")
-_APART, _DEPTHS = 0.25, (0.1, 0.4)
+_APART, _DEPTHS, _TRIES = 0.25, (0.1, 0.4), 1000
+#: In a close or a stacked scene, each further object lies this far beside or below the one before, in metres.
+_STEPS = {"close": 0.15, "stacked": 0.2}
 
 
 class MethodStudy(Study, kind="methods"):
     """Give each of `methods` the same `trials` soundings for each count of `objects` and each SNR.
 
     The objects are catalogue bodies at random under the array, 0.1 to 0.4 m deep and at least 0.25 m apart.
-    `snr` is that of the weakest object's loudest datum. Methods are told the count if `count_given`.
-    A trial succeeds if it finds that count with every object within `tolerance` metres.
+    In another `arrangement` they are "close", 0.15 m apart at one depth, or "stacked", 0.2 m below each
+    other. With `published`, each method that can run as its paper has it does so too. `snr` is that of the
+    weakest object's loudest datum. Methods are told the count if `count_given`. A trial succeeds if it finds
+    that count with every object within `tolerance` metres.
     """
 
     def __init__(
@@ -51,6 +58,8 @@ class MethodStudy(Study, kind="methods"):
         count_given: bool = True,
         tolerance: float = 0.03,
         response: str = "dipole",
+        arrangement: Literal["apart", "close", "stacked"] = "apart",
+        published: bool = False,
         seed: int = 0,
         title: str = "",
     ) -> None:
@@ -69,6 +78,16 @@ class MethodStudy(Study, kind="methods"):
         self.count_given = checks.flag("count_given", count_given)
         self.tolerance = checks.positive("tolerance", tolerance)
         self.response = Scene(array, [], response=response).response  # type: ignore[arg-type]
+        self.arrangement = checks.choice("arrangement", arrangement, ("apart", *_STEPS))
+        self.published = checks.flag("published", published)
+
+    @cached_property
+    def _entrants(self) -> list[Method]:
+        entrants = []
+        for method in map(method_of, self.methods):
+            has_twin = self.published and method.arguments().get("published") is False
+            entrants += [method, *([method.replace(published=True)] if has_twin else [])]
+        return entrants
 
     def _scene(self, count: int, snr: float, random: np.random.Generator) -> Scene:
         """One random scene."""
@@ -79,18 +98,20 @@ class MethodStudy(Study, kind="methods"):
             np.maximum(0.35 * np.ptp(corners, axis=0), 0.15 * np.sqrt(count)),
         )
         places: list[Floats] = []
-        for _ in range(1000 * count):
+        for _ in range(_TRIES * count):
             place = np.r_[middle + reach * random.uniform(-1, 1, 2), -random.uniform(*_DEPTHS)]
-            if len(places) < count and all(np.linalg.norm(place - other) >= _APART for other in places):
+            if places and self.arrangement != "apart":
+                bearing = random.uniform(0, 2 * np.pi)
+                way = (0, 0, -1) if self.arrangement == "stacked" else (np.cos(bearing), np.sin(bearing), 0)
+                place = places[-1] + _STEPS[self.arrangement] * np.array(way)
+            least = _STEPS.get(self.arrangement, _APART) * (1 - 1e-9)
+            if all(np.linalg.norm(place - other) >= least for other in places):
                 places.append(place)
             if len(places) == count:
                 break
         else:
             raise InputError(f"objects: {count} objects do not fit under this array")
-        bodies = [
-            _buried(catalogue_item(_ITEMS[random.integers(len(_ITEMS))], at, random.standard_normal(3)))
-            for at in places
-        ]
+        bodies = self._bodies(places, random)
         is_wired = self.array.hardware is not None and self.array.noise_floor is None
         shape = Noise() if is_wired else Noise(1.0, exponent=self.array.noise_exponent)
         floor = shape.floor_for(self.array, sites)
@@ -98,14 +119,25 @@ class MethodStudy(Study, kind="methods"):
         noise = shape.scaled_for(self.array, weakest / snr)
         return Scene(self.array, bodies, sites, noise, response=self.response)  # type: ignore[arg-type]
 
+    def _bodies(self, places: list[Floats], random: np.random.Generator) -> list[Body]:
+        """Any items facing any way; if they lie close, such as do not touch."""
+        for _ in range(_TRIES):
+            bodies = [
+                _buried(catalogue_item(_ITEMS[random.integers(len(_ITEMS))], at, random.standard_normal(3)))
+                for at in places
+            ]
+            if self.arrangement == "apart" or are_clear(bodies):
+                return bodies
+        raise InputError(f"objects: {len(places)} {self.arrangement} objects always touch")
+
     def things(self) -> list[Model]:
         return [self._scene(self.objects[0], self.snr[0], rng_for(self.seed, 0, 0, 0))]
 
     def _run(self, runner: Runner) -> MethodResult:
         shape = len(self.objects), len(self.snr), self.trials
-        outcomes = np.empty((len(self.methods), *shape, len(FIGURES)))
+        outcomes = np.empty((len(self._entrants), *shape, len(FIGURES)))
         refusals: dict[str, str] = {}
-        labels = distinct([method_of(method).label for method in self.methods])
+        labels = distinct([method.label for method in self._entrants])
         tasks = list(np.ndindex(shape))
         worst = None
         for task, answers in zip(tasks, runner.map(self._trial, tasks, "Soundings"), strict=True):
@@ -135,7 +167,7 @@ class MethodStudy(Study, kind="methods"):
         count, random = self.objects[task[0]], rng_for(self.seed, *task)
         scene = self._scene(count, self.snr[task[1]], random)
         sounding, answers = scene.measure(random), []
-        for method in self.methods:
+        for method in self._entrants:
             start = time.process_time()
             try:
                 fit = invert(
