@@ -1,6 +1,7 @@
-"""Bell's figure 13 on simulated data: the least dispersion against SNR, under temtads-2x2.
+"""Bell's figures 12 and 13 on simulated data: the least dispersion against SNR, under temtads-2x2.
 
-The noise is estimated from 14 background shots, as at Camp Beale.
+The noise is estimated from 14 background shots, as at Camp Beale. The search is Bell's: one simplex from each
+of four starts.
 
 python -m studies.papers.bell_dispersion
 """
@@ -52,7 +53,7 @@ def trial(random, array, response):
     scene = scene.replace(noise=scene.noise.replace(background=100 * scene.noise.floor))
     shots = [scene.replace(target=[]).measure(random, raw=True) for _ in range(14)]
     sounding = em.subtract_background(scene.measure(random, raw=True), shots)
-    fit = em.invert(sounding, 1, "dispersion")
+    fit = em.invert(sounding, 1, em.Dispersion(rounds=1, published=True))
     error = np.linalg.norm(fit.positions[0] - position)
     return (
         snr_of(sounding),

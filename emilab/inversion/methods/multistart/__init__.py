@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from emilab.base import checks
 from emilab.base.arrays import Floats
@@ -14,6 +15,8 @@ from emilab.inversion.finish import Linear, at_positions, describe, shared_axes
 from emilab.inversion.fit import Fit
 from emilab.inversion.method import Method
 from emilab.inversion.methods.multistart.constraints import Constrained, gate_tensors
+from emilab.inversion.own_tensors import fit_of_tensors
+from emilab.inversion.plain_count import counted, is_beyond_model_error
 from emilab.inversion.problem import Objective, Problem, Trial
 from emilab.inversion.starts import random_positions, separation
 from emilab.inversion.uncertainty import pose_covariance
@@ -22,8 +25,6 @@ from emilab.inversion.uncertainty import pose_covariance
 _DEPTHS = (0.0, 0.55)
 #: Starts are distinct, and ends the same, at these values of `separation`.
 _DISTINCT, _SAME = 0.4, 0.02
-#: Song takes a fall of 81% in the relative misfit as a second object, and doubts one of 30%.
-_IMPROVEMENT = 0.7
 
 
 class Multistart(Method, kind="multistart"):
@@ -35,6 +36,9 @@ class Multistart(Method, kind="multistart"):
 
     With no count given, objects are added while each pays for its parameters. Once the relative misfit
     beyond the noise is under `model_error`, another must also remove most of what is left.
+
+    With `published`, every start is descended, the axes come from the constrained tensors of all gates, their
+    refinement is kept only if it fits better, and the count rests on the misfit alone.
     """
 
     def __init__(
@@ -46,6 +50,7 @@ class Multistart(Method, kind="multistart"):
         bins: int = 6,
         positions: ArrayLike | None = None,
         model_error: float = 0.1,
+        published: bool = False,
     ) -> None:
         self.trials = checks.count("trials", trials, most=MOST_STEPS)
         self.starts = checks.count("starts", starts, most=MOST_STEPS)
@@ -53,11 +58,12 @@ class Multistart(Method, kind="multistart"):
         self.bins = checks.count("bins", bins, most=MOST_GATES)
         self.positions = None if positions is None else checks.floats("positions", positions, (None, 3))
         self.model_error = checks.non_negative("model_error", model_error)
+        self.published = checks.flag("published", published)
 
     @property
     def label(self) -> str:
         extras = ["semidefinite"] * (self.constraint != "linear") + ["held"] * (self.positions is not None)
-        return "+".join([self.kind, *extras])
+        return "+".join([self.kind, *extras]) + " as published" * self.published
 
     def solve(
         self, problem: Problem, objects: int | None, max_objects: int, random: np.random.Generator
@@ -70,6 +76,13 @@ class Multistart(Method, kind="multistart"):
             trial = objective.at(np.array(self.positions))
         elif objects is not None:
             trial, details = self._locate(problem, objective, objects, random)
+        elif self.published:
+            fits = (
+                self._fit(problem, objective, *self._locate(problem, objective, count, random))
+                for count in range(1, max_objects + 1)
+            )
+            fit = counted(problem.sounding, fits, self.model_error)
+            return fit or self._fit(problem, objective, objective.empty(), details)
         else:
             trial, evidence = objective.empty(), Evidence(objective)
             while trial.size < max_objects and not (trial.size and evidence.at_noise(trial)):
@@ -77,25 +90,38 @@ class Multistart(Method, kind="multistart"):
                 if not (evidence.pays(trial, more) and self._improves(objective, trial, more)):
                     break
                 trial, details = more, found
+        return self._fit(problem, objective, trial, details)
+
+    def _fit(self, problem: Problem, objective: Constrained, trial: Trial, details: dict[str, Floats]) -> Fit:
+        """Song's section III-B: the axes and principal polarizabilities of the objects located in `trial`."""
         if np.isinf(trial.cost):
             raise InputError("positions: an object lies on a coil's wire")
         if not trial.size:
             return at_positions(problem, trial.positions, self.label)
-        oriented = _Turning(problem).descend(trial.positions, shared_axes(trial), tolerance=1e-5)
-        oriented = problem.compressed.at(trial.positions, oriented.axes)
-        covariance = _covariance(problem, objective, trial, oriented)
-        fit = describe(problem, oriented, Linear(problem, oriented), covariance, self.label)
+        if self.published:
+            tensors = gate_tensors(problem, trial.positions, objective.semidefinite)
+            diagonal = fit_of_tensors(problem, trial.positions, tensors, self.label)
+            own = cdist(trial.positions, diagonal.positions).argmin(axis=1)
+            axes = np.array([diagonal.objects[index].axes for index in own])
+            fit = min(diagonal, self._refined(problem, objective, trial, axes), key=lambda fit: fit.misfit)
+        else:
+            fit = self._refined(problem, objective, trial, shared_axes(trial))
         details["tensors"] = gate_tensors(problem, fit.positions, objective.semidefinite)
         # Song's equation 21.
         observed = np.nansum(abs(fit.sounding.data / fit.sounding.sigma) ** 2)
         details["relative_misfit"] = np.sqrt(np.nansum(abs(fit.residual) ** 2) / (observed or 1))
         return fit.replace(details={**fit.details, **details})
 
+    def _refined(self, problem: Problem, objective: Constrained, trial: Trial, axes: Floats) -> Fit:
+        """Song's equations 19 and 20, from these `axes`."""
+        oriented = _Turning(problem).descend(trial.positions, axes, tolerance=1e-5)
+        oriented = problem.compressed.at(trial.positions, oriented.axes)
+        covariance = _covariance(problem, objective, trial, oriented)
+        return describe(problem, oriented, Linear(problem, oriented), covariance, self.label)
+
     def _improves(self, objective: Constrained, fewer: Trial, more: Trial) -> bool:
-        signal, before, after = (
-            np.sqrt(max(trial.cost - objective.total, 0)) for trial in (objective.empty(), fewer, more)
-        )
-        return bool(before >= self.model_error * signal or after <= (1 - _IMPROVEMENT) * before)
+        signal, before, after = (trial.cost - objective.total for trial in (objective.empty(), fewer, more))
+        return is_beyond_model_error(signal, before, after, self.model_error)
 
     def _locate(
         self, problem: Problem, objective: Constrained, objects: int, random: np.random.Generator
@@ -114,7 +140,7 @@ class Multistart(Method, kind="multistart"):
             ends.append(objective.descend(start, tolerance=1e-5))
             best = min(ends, key=lambda end: end.cost)
             votes = sum(separation(problem, best.positions, end.positions) < _SAME for end in ends)
-            if len(starts) == self.starts or (votes >= 3 and evidence.at_noise(best)):
+            if len(starts) == self.starts or (not self.published and votes >= 3 and evidence.at_noise(best)):
                 break
         return best, {
             "trial_misfits": np.sort(costs),

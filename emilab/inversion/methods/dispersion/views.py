@@ -1,104 +1,27 @@
-"""Locating one object by the dispersion of its tensor's trace among coil triples (Bell, 2013)."""
+"""What sets of three transmitters and three receivers say of a tensor, once a position is assumed."""
 
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
-from scipy.optimize import minimize
 
-from emilab.base import checks
-from emilab.base.arrays import Floats, Ints
+from emilab.base.arrays import Floats, Ints, Values
 from emilab.base.errors import InputError
-from emilab.base.limits import MOST_STEPS
-from emilab.inversion.finish import at_positions
-from emilab.inversion.fit import Fit
-from emilab.inversion.method import Method
-from emilab.inversion.methods.default import Default
 from emilab.inversion.problem import Problem
 from emilab.sensors.sampling import TimeGates
 from emilab.soundings.geometry import place
+from emilab.soundings.sites import Sites
 from emilab.soundings.sounding import Sounding
 
 #: Bell's starts: 15 cm from the centre along x and y, and 15 cm deep, for sensors 40 cm apart.
 _START = 0.15
 _QUADRANTS = np.array([(1, 1, -1), (-1, 1, -1), (-1, -1, -1), (1, -1, -1)])
 #: Triples are drawn from this many of the strongest coils; a set is one of each kind.
-_STRONGEST, _TRANSMITTER_TRIPLES, _LEAST_SETS = 15, 4, 4
+_STRONGEST, _TRANSMITTER_TRIPLES = 15, 4
 _WORST_CONDITION = 1e6
 
 
-class Dispersion(Method, kind="dispersion"):
-    """Seeks the position at which `sets` of three transmitters and three receivers agree on the trace.
-
-    The trace is summed over the gates in `window` (seconds); with none there, or for frequencies, over all.
-    A simplex runs from each of four starts, for at most `calls` evaluations. It runs `rounds` times,
-    with the sets chosen anew where the last run ended. `details["dispersion"]` is σ(P) / mean P at the end.
-    There is one object at most: with `objects=None`, one if the default method detects any.
-    """
-
-    def __init__(
-        self, *, sets: int = 48, window: ArrayLike = (1e-4, 6e-4), calls: int = 150, rounds: int = 3
-    ) -> None:
-        self.sets = checks.count("sets", sets, _LEAST_SETS, MOST_STEPS)
-        self.window = checks.floats("window", window, (2,))
-        if self.window[0] >= self.window[1]:
-            raise InputError("window must be (first, last) in seconds, with first below last")
-        self.calls = checks.count("calls", calls, 10, MOST_STEPS)
-        self.rounds = checks.count("rounds", rounds, most=MOST_STEPS)
-
-    def solve(
-        self, problem: Problem, objects: int | None, max_objects: int, random: np.random.Generator
-    ) -> Fit:
-        if objects is not None and objects > 1:
-            raise InputError(f"objects: the dispersion method locates one object, not {objects}")
-        views = _Views(problem.sounding, self.window)
-        if objects is None:
-            objects = len(Default(soil=False).solve(problem, None, min(max_objects, 1), random).objects)
-        if not objects:
-            return at_positions(problem, np.empty((0, 3)), self.label)
-        ends = [self._descend(problem, views, start) for start in views.starts(problem)]
-        dispersion, position, _ = min(ends, key=lambda end: end[0])
-        if np.isinf(dispersion):
-            raise InputError(
-                f"the dispersion method needs {_LEAST_SETS} sets of three transmitters and three receivers, "
-                "with data for all nine pairs and with fields in three directions: this sounding has fewer"
-            )
-        fit = at_positions(problem, position[None], self.label)
-        item = fit.objects[0]
-        # The covariance is that of least squares, from whose minimum this estimate stands apart.
-        apart = problem.compressed.descend(position[None]).positions[0] - position
-        item = item.replace(
-            position_covariance=item.position_covariance + np.outer(apart, apart),
-            principal_sigma=np.hypot(item.principal_sigma, dispersion * abs(item.principal.mean(axis=0))),
-        )
-        return fit.replace(
-            objects=[item], details={"dispersion": dispersion, "calls": sum(e[2] for e in ends)}
-        )
-
-    def _descend(self, problem: Problem, views: "_Views", position: Floats) -> tuple[float, Floats, int]:
-        """The least dispersion from one start, its position, and the number of evaluations."""
-        dispersion, calls = np.inf, 0
-        for _ in range(self.rounds):
-            sets = views.best_sets(position, self.sets)
-            if len(sets) < _LEAST_SETS:
-                break
-            unit = problem.region.distance(position[None])[0]
-            low, high = (problem.low - position) / unit, (problem.high - position) / unit
-            simplex = np.vstack([np.zeros(3), np.diag(np.where(high > -low, 0.2, -0.2))])
-            result = minimize(
-                _Spread(views, sets, position, unit),
-                simplex[0],
-                method="Nelder-Mead",
-                bounds=list(zip(low, high, strict=True)),
-                options={"initial_simplex": simplex, "maxfev": self.calls, "xatol": 1e-5, "fatol": np.inf},
-            )
-            position = np.clip(position + unit * result.x, problem.low, problem.high)
-            dispersion, calls = float(result.fun), calls + result.nfev
-        return dispersion, position, calls
-
-
-class _Views:
+class Views:
     """The loudest site's data, summed over gates, as a matrix of transmitters by receivers."""
 
     def __init__(self, sounding: Sounding, window: Floats) -> None:
@@ -127,9 +50,11 @@ class _Views:
         masked = np.ma.array(noise, mask=~self.usable)
         #: (coils,): each coil's typical noise, transmitters first; infinite for one with no data.
         self.noise = np.concatenate([np.ma.median(masked, axis=axis).filled(np.inf) for axis in (1, 0)])
-        self.geometry = place(array, sounding.sites[site])
+        pose = _still_pose(sounding.sites[site])
+        self.geometry = place(array, pose)
+        self.sounding, self.site = sounding, site
         centres = np.array([coil.center for coil in (*array.transmitters, *array.receivers)])
-        self.centres = sounding.sites[site].place(centres)[0]
+        self.centres = pose.place(centres)[0]
 
     def starts(self, problem: Problem) -> Floats:
         """Four points (4, 3) in the quadrants around the receivers that hear most."""
@@ -158,11 +83,28 @@ class _Views:
         ranks = np.concatenate([np.arange(len(group)) for group in groups])
         return np.concatenate(groups)[np.argsort(ranks, kind="stable")[:count]]
 
+    def tensors(self, position: Floats, sets: Ints) -> Values:
+        """Bell's direct tensor (gates, 3, 3): the mean of B = T⁻¹ S R⁻ᵀ over `sets`, made symmetric.
 
-class _Spread:
+        At each gate the sets count that have all nine data. Where there is none, the tensor is NaN.
+        """
+        array, measured = self.sounding.array, self.sounding.data[self.site]
+        data = np.full((*self.data.shape, measured.shape[1]), np.nan, measured.dtype)
+        data[tuple(array.pairs.T)] = _bridged(measured, array.sampling.values, np.ones(data.shape[2], bool))
+        signals = data[sets[:, 0, :, None], sets[:, 1, None, :]].transpose(3, 0, 1, 2)  # (gates, sets, 3, 3)
+        fields = self.fields(position)
+        transmit, receive = np.linalg.inv(fields[sets[:, 0]]), np.linalg.inv(fields[self.count + sets[:, 1]])
+        each = transmit @ signals @ receive.mT
+        complete = ~np.isnan(signals).any(axis=(2, 3), keepdims=True)
+        with np.errstate(invalid="ignore"):
+            mean = np.where(complete, each, 0).sum(axis=1) / complete.sum(axis=1)
+        return (mean + mean.mT) / 2
+
+
+class Spread:
     """σ(P) / mean P over fixed `sets`, at `origin` plus a step in multiples of `unit`."""
 
-    def __init__(self, views: _Views, sets: Ints, origin: Floats, unit: float) -> None:
+    def __init__(self, views: Views, sets: Ints, origin: Floats, unit: float) -> None:
         self.views, self.origin, self.unit = views, origin, unit
         self.data = views.data[sets[:, 0, :, None], sets[:, 1, None, :]]
         coils = sets + np.array([[0], [views.count]])
@@ -183,6 +125,18 @@ class _Spread:
         return float(np.sqrt(relative @ relative / (len(traces) - 1)))
 
 
+def _still_pose(site: Sites) -> Sites:
+    """The one pose from which all of a site's transmitters fire."""
+    if site.firings is None:
+        return site
+    if np.ptp(site.firings.positions, axis=0).any() or np.ptp(site.firings.matrices, axis=0).any():
+        raise InputError(
+            "the dispersion method needs the receivers to stay in place from one transmitter to the next; "
+            "these sites' firings move"
+        )
+    return site.firings[0]
+
+
 def _ranked_triples(fields: Floats) -> Ints:
     """Triples (n, 3) of coils with `fields` (coils, 3), by their matrix's norm over its condition number."""
     strongest = np.argsort(-np.linalg.norm(fields, axis=1), kind="stable")[:_STRONGEST]
@@ -192,7 +146,7 @@ def _ranked_triples(fields: Floats) -> Ints:
     return triples[order[(least * _WORST_CONDITION > norm)[order]]]
 
 
-def _bridged(data: Floats, times: Floats, gates: np.ndarray) -> Floats:
+def _bridged(data: Values, times: Floats, gates: np.ndarray) -> Values:
     """`data` (channels, gates) at the chosen `gates`, with gaps bridged unless they are half of those."""
     chosen = data[:, gates]
     gaps = np.isnan(chosen)
