@@ -57,10 +57,14 @@ def joint_eigenvalues(sounding: Sounding, site: int | None = None, threshold: fl
 
 
 def count_objects(sounding: Sounding, threshold: float = 0.0) -> int:
-    """The number of objects with no inversion: a third of the eigenvalues above the noise, rounded up.
+    """A lower bound on the number of dipoles, with no inversion, by joint diagonalisation.
 
-    Eigenvalues below `threshold` times the largest do not count either, which discounts what a large body
-    adds to its dipole. With several sites it is the most that one site sees.
+    It is a third of the eigenvalues above the noise, rounded up. Under few transmitters, objects that share
+    a decay share their eigenvalues: of Barrowes and Shubitidze's nine MetalMapper cases it gets two right,
+    and the rest too low. `invert` finds the count itself.
+
+    A large, close body adds eigenvalues beyond its dipole's, and so can filled gaps. Those below `threshold`
+    times the largest do not count. With several sites it is the most that one site sees.
     """
     checks.instance("sounding", sounding, Sounding)
     threshold = checked_threshold(threshold)

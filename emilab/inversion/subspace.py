@@ -11,6 +11,7 @@ import numpy as np
 
 from emilab.base.arrays import Floats, Ints
 from emilab.base.errors import InputError
+from emilab.kernels.linalg import joint_diagonalise
 from emilab.soundings.sounding import Sounding
 
 #: How far above the edge of the noise's singular values a signal must stand, in standard deviations.
@@ -28,11 +29,14 @@ class Side(NamedTuple):
     #: (coils, patterns), weighted, and the largest singular value that noise alone could give them.
     patterns: Floats
     edge: float
+    #: (coils, n): the eigenvectors that all gates share, and (n,) the norm of each one's eigenvalue curve.
+    vectors: Floats
+    strengths: Floats
 
     def signal(self, threshold: float = 0.0) -> Floats:
-        """Orthonormal columns above the noise and above `threshold` times the largest singular value."""
-        vectors, values, _ = np.linalg.svd(self.patterns, full_matrices=False)
-        return vectors[:, values > max(self.edge, max(threshold, _ROUNDING) * values.max(initial=0))]
+        """The shared eigenvectors whose curves stand above the noise and `threshold` times the largest."""
+        least = max(self.edge, max(threshold, _ROUNDING) * self.strengths.max(initial=0))
+        return self.vectors[:, self.strengths > least]
 
 
 class Matrices:
@@ -88,6 +92,7 @@ class Matrices:
                 self.factors[axis],
                 _unfold(values, axis),
                 _edge(_unfold(variance, axis)),
+                *_shared_eigenvectors(values, axis),
             )
             for axis in ([self.long] if self.missing.any() else [1, 2])
         }
@@ -121,6 +126,21 @@ def usable_matrices(sounding: Sounding, most: int) -> dict[int, Matrices]:
     if not found:
         raise refusals[0]
     return found
+
+
+def _shared_eigenvectors(values: Floats, axis: int) -> tuple[Floats, Floats]:
+    """The joint diagonalisation of H Hᵀ along `axis`, for the matrices H in `values` (n, tx, rx).
+
+    Returns the vectors v as columns, and for each the norm of vᵀ H over all the matrices.
+    """
+    if not len(values):
+        return np.empty((values.shape[axis], 0)), np.empty(0)
+    # Squaring would round weak eigenvalues away, unless a first basis has set them apart from the strong.
+    first, scales, _ = np.linalg.svd(_unfold(values, axis), full_matrices=False)
+    turned = first.T @ np.moveaxis(values, axis, 1)
+    unit = turned / scales[0]
+    rotation = joint_diagonalise(np.array(unit @ unit.mT, order="C"))
+    return first @ rotation, np.linalg.norm(rotation.T @ turned, axis=(0, 2))
 
 
 def _others(axis: int) -> tuple[int, ...]:

@@ -1,10 +1,12 @@
-"""Checking the eigenvalues' count against the data. Filled gaps can raise the rank, and with it the count."""
+"""Checking the eigenvalues' count against the data. Shared decays lower it, and filled gaps can raise it."""
 
 import numpy as np
 
 from emilab.base.arrays import Floats
 from emilab.inversion.evidence import Evidence
+from emilab.inversion.fit import Fit
 from emilab.inversion.problem import Objective
+from emilab.inversion.result import POOR_MISFIT
 
 
 def without_surplus(objective: Objective, positions: Floats) -> Floats:
@@ -12,9 +14,22 @@ def without_surplus(objective: Objective, positions: Floats) -> Floats:
     evidence = Evidence(objective)
     while len(positions) > 1:
         full = objective.descend(positions)
-        rests = [np.delete(positions, source, axis=0) for source in range(len(positions))]
-        rest = min(rests, key=lambda others: objective.at(others, slopes=False).cost)
+        rest = one_fewer(objective, positions)
         if evidence.pays(objective.descend(rest), full):
             break
         positions = rest
     return positions
+
+
+def one_fewer(objective: Objective, positions: Floats) -> Floats:
+    """`positions` (n, 3) without the one that is missed least."""
+    rests = [np.delete(positions, source, axis=0) for source in range(len(positions))]
+    return min(rests, key=lambda others: objective.at(others, slopes=False).cost)
+
+
+def with_count_note(objective: Objective, fit: Fit) -> Fit:
+    """A fit whose count came from the eigenvalues, with a note if so many dipoles cannot reach the noise."""
+    if objective.descend(fit.positions).cost <= POOR_MISFIT * objective.total:
+        return fit
+    note = "The eigenvalues' count is a lower bound, and the misfit is high: try a larger `objects`."
+    return fit.replace(notes=[*fit.notes, note])

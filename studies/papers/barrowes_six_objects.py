@@ -51,7 +51,13 @@ def main(seed=0):
     for response in ("dipole", "full"):
         scene = six_objects(response)
         sounding = scene.measure(seed)
-        for method, objects in (("onvms", 6), ("music", 6), ("default", 6), ("default", None)):
+        for method, objects in (
+            ("onvms", 6),
+            ("onvms", None),
+            ("music", 6),
+            ("default", 6),
+            ("default", None),
+        ):
             start = time.process_time()
             fit = em.invert(sounding, objects, method, seed)
             cells = [response, method, "given" if objects else "free", len(fit.objects)]

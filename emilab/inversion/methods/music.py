@@ -7,13 +7,15 @@ from emilab.base.arrays import Floats
 from emilab.base.errors import InputError
 from emilab.inversion.differential_evolution import evolve
 from emilab.inversion.eigenvalues import MOST_SITES, checked_threshold
+from emilab.inversion.expansion import source_tensors
 from emilab.inversion.finish import at_positions
 from emilab.inversion.fit import Fit
 from emilab.inversion.method import Method
+from emilab.inversion.own_tensors import fit_of_tensors
 from emilab.inversion.problem import Problem, orthonormal
 from emilab.inversion.region import trial_grid
 from emilab.inversion.subspace import Side, usable_matrices
-from emilab.inversion.surplus import without_surplus
+from emilab.inversion.surplus import with_count_note, without_surplus
 from emilab.soundings.geometry import Geometry, place
 
 #: Coils beyond the signal's rank: a position and a direction are five unknowns.
@@ -31,11 +33,15 @@ class Music(Method, kind="music"):
     `threshold` is that of `count_objects`. `details["pseudo_spectrum"]` is a volume (x, y, z) around the
     objects, with `spectrum_points` points along its longest side, at the coordinates `details["spectrum_x"]`,
     `"spectrum_y"` and `"spectrum_z"`. A `spectrum_points` of 0 leaves it out.
+
+    If `published`, the eigenvalues alone give the count, and the polarizabilities are an unconstrained linear
+    fit. Barrowes and Shubitidze only outline that fit (section 4.2.a): MUSIC itself gives none.
     """
 
-    def __init__(self, *, threshold: float = 0.0, spectrum_points: int = 36) -> None:
+    def __init__(self, *, threshold: float = 0.0, spectrum_points: int = 36, published: bool = False) -> None:
         self.threshold = checked_threshold(threshold)
         self.spectrum_points = checks.count("spectrum_points", spectrum_points, 0, 256)
+        self.published = checks.flag("published", published)
 
     def solve(
         self, problem: Problem, objects: int | None, max_objects: int, random: np.random.Generator
@@ -66,9 +72,12 @@ class Music(Method, kind="music"):
         found = np.empty((0, 3))
         for _ in range(count):
             found = np.vstack([found, _peak(Mismatch(views, found, count), points, problem, random)])
-        if objects is None:
-            found = without_surplus(problem.compressed, found)
-        fit = at_positions(problem, found, self.label)
+        if self.published:
+            fit = fit_of_tensors(problem, found, source_tensors(problem, found), self.label)
+        else:
+            found = without_surplus(problem.compressed, found) if objects is None else found
+            fit = at_positions(problem, found, self.label)
+        fit = with_count_note(problem.compressed, fit) if objects is None else fit
         note = "The position covariances are those of a least-squares fit, and understate MUSIC's."
         volume = (
             self._volume(Mismatch(views, found[:0], count), found, problem) if self.spectrum_points else {}

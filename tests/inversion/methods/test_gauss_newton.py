@@ -57,3 +57,23 @@ def test_a_cluster_becomes_one_object_with_the_summed_polarizabilities():
 def test_bad_settings_are_named(bad):
     with pytest.raises(em.InputError, match=next(iter(bad))):
         em.GaussNewton(**bad)
+
+
+def test_as_published_it_keeps_two_angles_and_its_own_polarizabilities():
+    fit = em.invert(SCENE.measure(0), 2, em.GaussNewton(published=True, starts=3))
+    assert fit.method == "gauss_newton as published"
+    assert score(SCENE, fit)[0]
+    assert all(abs(item.axes[2]).min() < 1e-6 for item in fit.objects)
+    rod = fit.objects[np.linalg.norm(fit.positions - ROD.position, axis=1).argmin()]
+    assert rod.principal[:, :40] == pytest.approx(ROD.principal(TEMTADS.sampling)[:, :40], rel=0.05)
+    assert min(item.principal.min() for item in fit.objects) < 0  # the shared last step allows none
+
+
+def test_as_published_a_cluster_is_summed_and_noise_is_no_object():
+    halves = [ROD.replace(position=ROD.position + sign * 0.03 * ROD.axis) for sign in (-1, 1)]
+    scene = em.Scene(TEMTADS, halves, noise=em.Noise(TEMTADS.noise_floor / 100))
+    method = em.GaussNewton(published=True, starts=3)
+    (whole,) = em.invert(scene.measure(0), method=method.replace(dipoles=2)).objects
+    assert whole.principal[:, :60] == pytest.approx(2 * ROD.principal(TEMTADS.sampling)[:, :60], rel=0.05)
+    noise = em.Sounding(TEMTADS, np.random.default_rng(0).standard_normal((1, 625, 115)), 1.0)
+    assert not em.invert(noise, method=method).objects
