@@ -15,7 +15,9 @@ from emilab.classification.library import Library
 from emilab.inversion.fit import Fit
 
 #: The built-in classifiers. Each is a `Classifier` of this `kind`, in the module of this name.
-CLASSIFIERS = ("likelihood", "size_shape", "svm", "mixture", "decay")
+CLASSIFIERS = ("likelihood", "size_shape", "svm", "mixture", "decay", "nsms_match", "body_match")
+#: Further names. A kind names one class only, and "nsms" is the inversion method's.
+_ALIASES = {"nsms": "nsms_match"}
 
 
 class Judgement(NamedTuple):
@@ -111,6 +113,7 @@ class FunctionClassifier(Classifier):
 
 def classifier_of(method: ClassifierLike | None) -> Classifier:
     """The `Classifier` that a name, a function or None stands for."""
+    method = _ALIASES.get(method, method) if isinstance(method, str) else method
     return plugin_of(
         "classifier", method, Classifier, FunctionClassifier, "emilab.classification.classifiers", CLASSIFIERS
     )

@@ -14,7 +14,18 @@ from emilab.inversion.fit import Fit
 from emilab.inversion.problem import Problem
 
 #: The built-in methods. Each is a `Method` of this `kind`, in the module of this name.
-METHODS = ("default", "multistart", "gauss_newton", "onvms", "music", "dispersion", "residual_fit")
+METHODS = (
+    "default",
+    "multistart",
+    "gauss_newton",
+    "onvms",
+    "music",
+    "dispersion",
+    "residual_fit",
+    "hap",
+    "nsms",
+    "particle_filter",
+)
 #: What ends the label of a method that runs as its paper has it.
 PUBLISHED = " as published"
 

@@ -15,6 +15,7 @@ from emilab.inversion.methods.regularised import with_objects
 from emilab.inversion.problem import Objective, Problem, Trial
 from emilab.inversion.uncertainty import pose_covariance
 from emilab.inversion.whitening import Blocks
+from emilab.simulation.soil import soil_coupling
 from emilab.soundings.geometry import Geometry
 
 
@@ -25,7 +26,7 @@ def axisymmetric_fit(fit: Fit, index: int | None = None, *, region: ArrayLike | 
     """
     if index is not None:
         objects = list(checks.instance("fit", fit, Fit).objects)
-        objects[index] = _tied(fit, [objects[_checked_index(fit, index)]], region).objects[0]
+        objects[index] = _tied(fit, [objects[checked_index(fit, index)]], region).objects[0]
         return _outcome(fit, objects, "axisymmetric")
     if not checks.instance("fit", fit, Fit).objects:
         return fit
@@ -39,7 +40,7 @@ def library_fit(fit: Fit, principal: ArrayLike, index: int = 0, *, region: Array
     that item. Its `principal_sigma` is zero.
     """
     objects = list(checks.instance("fit", fit, Fit).objects)
-    item = objects[_checked_index(fit, index)]
+    item = objects[checked_index(fit, index)]
     values = _checked_principal(principal, fit.sounding.data)
     objective = FixedValues(_alone(fit, [item], region), values)
     frames = [item.axes[:, order] for order in permutations(range(3))]
@@ -165,7 +166,18 @@ def _outcome(fit: Fit, objects: list[FittedObject], name: str) -> Fit:
     return with_objects(fit, objects).replace(method=f"{fit.method}+{name}")
 
 
-def _checked_index(fit: Fit, index: int) -> int:
+def beside(fit: Fit, index: int) -> Values:
+    """The data of the fit's soil, and of the dipoles other than `index`. No fitted extent is among them."""
+    sounding = fit.sounding
+    rest = Fit(sounding, fit.objects[:index] + fit.objects[index + 1 :]).predicted
+    if "soil" in fit.details:
+        coupling = soil_coupling(sounding.array, sounding.sites)
+        rest = rest + coupling.reshape(*rest.shape[:2], 1) * fit.details["soil"]
+    return rest
+
+
+def checked_index(fit: Fit, index: int) -> int:
+    """`index`, once it is known to be that of one of the fit's objects."""
     if checks.count("index", index, 0) >= len(fit.objects):
         raise InputError(f"index is {index}, but the fit has {len(fit.objects)} objects")
     return index

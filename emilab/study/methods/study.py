@@ -17,7 +17,7 @@ from emilab.base.plugins import checked_plugins
 from emilab.inversion.fit import Fit
 from emilab.inversion.invert import invert
 from emilab.inversion.matching import match_positions
-from emilab.inversion.method import METHODS, Method, MethodLike, method_of
+from emilab.inversion.method import Method, MethodLike, method_of
 from emilab.running.runner import Runner, rng_for
 from emilab.sensors.array import SensorArray, array_of
 from emilab.simulation.noise import Noise
@@ -30,6 +30,8 @@ from emilab.study.study import Study
 from emilab.targets.catalogue import catalogue_item
 from emilab.targets.target import Body
 
+#: The methods that are compared unless others are named. Released studies rely on exactly these.
+DEFAULT_METHODS = ("default", "multistart", "gauss_newton", "onvms", "music", "dispersion", "residual_fit")
 _ITEMS = ("37mm", "60mm", "81mm", "small_pipe", "medium_pipe", "S3", "S8", "A2", "A7")
 _APART, _DEPTHS, _TRIES = 0.25, (0.1, 0.4), 1000
 #: In a close or a stacked scene, each further object lies this far beside or below the one before, in metres.
@@ -52,7 +54,7 @@ class MethodStudy(Study, kind="methods"):
         trials: int = 20,
         *,
         sites: Sites | ArrayLike | None = None,
-        methods: Iterable[MethodLike] = METHODS,
+        methods: Iterable[MethodLike] = DEFAULT_METHODS,
         objects: int | Iterable[int] = (1, 2, 3),
         snr: ArrayLike = (10, 100),
         count_given: bool = True,
