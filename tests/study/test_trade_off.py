@@ -16,9 +16,10 @@ def short_searches(monkeypatch):
     monkeypatch.setattr(searches, "_JUDGED", 128)
 
 
-def test_a_poor_layout_is_improved_on_objects_that_the_search_never_saw():
+def test_a_poor_layout_is_improved_on_objects_that_the_search_never_saw(monkeypatch):
+    monkeypatch.undo()  # the whole search
     cubes = [coil for k in range(4) for coil in em.coil_cube(0.08, (0.2, 0.1 * k - 0.1, 0), 200)]
-    study = em.DesignStudy(ARRAY.replace(receivers=cubes), objective=JOB, restarts=2)
+    study = em.DesignStudy(ARRAY.replace(receivers=cubes), objective=JOB)
     result, fresh = study.run(1), JOB.replace(seed=9)
     poor, design, instrument = (fresh.coverage(array).median for array in (study.array, result.array, ARRAY))
     assert poor > 1.2 * instrument and design < 1.03 * instrument
@@ -64,7 +65,8 @@ def test_more_sensors_know_more():
     changes = {"study.values": [1, 3], "study.restarts": 1, "study.checked": 0, "study.objective.samples": 64}
     result = em.load_scenario("trade-off", changes).run(1)
     assert result.to_pandas()["sensors"].tolist() == [1, 3, 4, 7]
-    assert result.entries[0].coverage.median > 2 * result.entries[1].coverage.median
+    # Three sensors at one place would gain √3, and three places must gain more.
+    assert result.entries[0].coverage.median > 3**0.5 * result.entries[1].coverage.median
 
 
 @pytest.mark.parametrize(
