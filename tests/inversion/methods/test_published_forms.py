@@ -33,6 +33,7 @@ def no_default(monkeypatch):
     monkeypatch.setattr(em.Default, "solve", refuse)
 
 
+@pytest.mark.usefixtures("no_default")
 @pytest.mark.parametrize("name", ARRAYS)
 def test_dispersion_finds_any_quiet_dipole(name):
     random = np.random.default_rng(3)

@@ -13,13 +13,15 @@ from emilab.base.limits import MOST_STEPS
 from emilab.inversion.finish import at_positions
 from emilab.inversion.fit import Fit
 from emilab.inversion.method import Method
-from emilab.inversion.methods.default import Default
 from emilab.inversion.methods.dispersion.views import Spread, Views
+from emilab.inversion.methods.one_object import is_detected, is_sought
 from emilab.inversion.own_tensors import fit_of_tensors
 from emilab.inversion.plain_count import exceeds_noise
 from emilab.inversion.problem import Problem
 
 _LEAST_SETS = 4
+#: As many simplex starts as Bell has.
+_STARTS = 4
 #: Signals fall as the sixth power of distance, so an error of this share of it is a quarter of the tensor.
 _TOLERATED_SHIFT = 0.04
 
@@ -40,9 +42,10 @@ class Dispersion(Method, kind="dispersion"):
     A simplex runs for at most `calls` evaluations. It runs `rounds` times, with the sets chosen anew where
     the last run ended. `details["dispersion"]` is σ(P) / mean P at the end. There is one object at most.
 
-    The simplex needs a good start, so the default method detects the object and gives one. With `published`
-    it runs from Bell's four starts instead, the polarizabilities are those of the sets' direct tensor, and
-    there is an object if the data exceed the noise. A note says when the object is out of reach.
+    The simplex needs a good start, so the dispersion is scanned for one. It also has false zeros, so of the
+    ends the one that fits the data best is kept. With `published` it runs from Bell's four starts instead,
+    the least dispersion wins, the polarizabilities are those of the sets' direct tensor, and there is an
+    object if the data exceed the noise. A note says when the object is out of reach.
     """
 
     def __init__(
@@ -65,26 +68,20 @@ class Dispersion(Method, kind="dispersion"):
     def solve(
         self, problem: Problem, objects: int | None, max_objects: int, random: np.random.Generator
     ) -> Fit:
-        if objects is not None and objects > 1:
-            raise InputError(f"objects: the dispersion method locates one object, not {objects}")
-        views = Views(problem.sounding, self.window)
-        if not self.published:
-            starts = Default(soil=False).solve(problem, objects, min(max_objects, 1), random).positions
-        elif objects or (objects is None and max_objects and exceeds_noise(Fit(problem.sounding, []))):
-            starts = views.starts(problem)
-        else:
-            starts = np.empty((0, 3))
-        if not len(starts):
-            return at_positions(problem, starts, self.label)
+        is_wanted, views = is_sought(self.kind, objects, max_objects), Views(problem.sounding, self.window)
+        nothing = at_positions(problem, np.empty((0, 3)), self.label)
+        if not is_wanted or (objects is None and self.published and not exceeds_noise(nothing)):
+            return nothing
+        starts = views.starts(problem) if self.published else self._scanned(problem, views)
         ends = [self._descend(problem, views, start) for start in starts]
-        if not self.published and np.isinf(ends[0].dispersion):  # no set sees the start from three directions
-            ends += [self._descend(problem, views, start) for start in views.starts(problem)]
-        best = min(ends, key=lambda end: end.dispersion)
+        best = min(ends, key=lambda end: self._rank(problem, end))
         if np.isinf(best.dispersion):
             raise InputError(
                 f"the dispersion method needs {_LEAST_SETS} sets of three transmitters and three receivers, "
                 "with data for all nine pairs and with fields in three directions: this sounding has fewer"
             )
+        if objects is None and not self.published and not is_detected(problem, best.position):
+            return nothing
         position = best.position[None]
         fit = (
             self._direct(problem, views, best)
@@ -93,6 +90,19 @@ class Dispersion(Method, kind="dispersion"):
         )
         details = {"dispersion": best.dispersion, "calls": sum(end.calls for end in ends)}
         return self._qualified(problem, views, fit, best).replace(details=details)
+
+    def _scanned(self, problem: Problem, views: Views) -> Floats:
+        """The points of least dispersion in a coarse lattice."""
+        points, spreads = views.lattice(problem), []
+        for point in points:
+            sets = views.best_sets(point, self.sets)
+            spreads.append(Spread(views, sets, point, 1)(np.zeros(3)) if len(sets) >= _LEAST_SETS else np.inf)
+        return points[np.argsort(spreads, kind="stable")[:_STARTS]]
+
+    def _rank(self, problem: Problem, end: _End) -> float:
+        if self.published or np.isinf(end.dispersion):
+            return end.dispersion
+        return problem.compressed.at(end.position[None], slopes=False).cost
 
     def _descend(self, problem: Problem, views: Views, start: Floats) -> _End:
         end = _End(np.inf, np.clip(start, problem.low, problem.high), np.empty((0, 2, 3), np.int64), 0)

@@ -1,6 +1,6 @@
 """What sets of three transmitters and three receivers say of a tensor, once a position is assumed."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -16,6 +16,8 @@ from emilab.soundings.sounding import Sounding
 #: Bell's starts: 15 cm from the centre along x and y, and 15 cm deep, for sensors 40 cm apart.
 _START = 0.15
 _QUADRANTS = np.array([(1, 1, -1), (-1, 1, -1), (-1, -1, -1), (1, -1, -1)])
+#: A scan's layers lie this many times as deep as those starts. Each has 4 x 4 points, as far aside as deep.
+_LAYERS, _ACROSS = (1, 2, 4), np.linspace(-1, 1, 4)
 #: Triples are drawn from this many of the strongest coils; a set is one of each kind.
 _STRONGEST, _TRANSMITTER_TRIPLES = 15, 4
 _WORST_CONDITION = 1e6
@@ -58,10 +60,18 @@ class Views:
 
     def starts(self, problem: Problem) -> Floats:
         """Four points (4, 3) in the quadrants around the receivers that hear most."""
+        return self._around(problem, _QUADRANTS)
+
+    def lattice(self, problem: Problem) -> Floats:
+        """Points (n, 3) in layers under the same receivers, wider with depth."""
+        offsets = [depth * np.array([x, y, -1]) for depth, x, y in product(_LAYERS, _ACROSS, _ACROSS)]
+        return self._around(problem, np.array(offsets))
+
+    def _around(self, problem: Problem, offsets: Floats) -> Floats:
         energy = np.nansum(self.data**2, axis=0) / self.noise[self.count :] + 1e-300
         centre = np.average(self.centres[self.count :], axis=0, weights=energy)
         centre[2] = min(problem.high[2], problem.region.ceiling)
-        return np.clip(centre + _START * _QUADRANTS, problem.low, problem.high)
+        return np.clip(centre + _START * offsets, problem.low, problem.high)
 
     def fields(self, position: Floats) -> Floats:
         """Every coil's field (coils, 3)."""

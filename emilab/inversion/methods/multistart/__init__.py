@@ -13,7 +13,7 @@ from emilab.base.limits import MOST_GATES, MOST_STEPS
 from emilab.inversion.evidence import Evidence
 from emilab.inversion.finish import Linear, at_positions, describe, shared_axes
 from emilab.inversion.fit import Fit
-from emilab.inversion.method import Method
+from emilab.inversion.method import PUBLISHED, Method
 from emilab.inversion.methods.multistart.constraints import Constrained, gate_tensors
 from emilab.inversion.own_tensors import fit_of_tensors
 from emilab.inversion.plain_count import counted, is_beyond_model_error
@@ -63,7 +63,7 @@ class Multistart(Method, kind="multistart"):
     @property
     def label(self) -> str:
         extras = ["semidefinite"] * (self.constraint != "linear") + ["held"] * (self.positions is not None)
-        return "+".join([self.kind, *extras]) + " as published" * self.published
+        return "+".join([self.kind, *extras]) + PUBLISHED * self.published
 
     def solve(
         self, problem: Problem, objects: int | None, max_objects: int, random: np.random.Generator
