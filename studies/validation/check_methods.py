@@ -23,6 +23,12 @@ SCOPES = {
         "resolution": 0.0002,
         "skip": ["pairs", "uncertainty"],
     },
+    # These three place one object, or take seconds for each. The first two are not least-squares fits.
+    **{
+        name: {"arrays": "temtads", "objects": [0, 1], "resolution": 0.0002, "skip": ["pairs", "uncertainty"]}
+        for name in ("hap", "nsms")
+    },
+    "particle_filter": {"arrays": "metalmapper", "objects": [0, 1], "examples": 3, "skip": ["uncertainty"]},
     # The dispersion places one object from a few gates and coils, needs all of their pairs,
     # and widens its uncertainties on purpose.
     "dispersion": {

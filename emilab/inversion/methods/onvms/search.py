@@ -17,7 +17,7 @@ _DRAWS = 6
 _BASIN, _FLOOR = 0.02, 1e-4
 #: A restart that gains less than this share of χ² has found the same minimum.
 _SAME = 1e-3
-#: Sources in the wrong places leave more than this share of the data's energy. Whole bodies mostly leave less.
+#: Sources in the wrong places leave more than this share of the data's energy. Most whole bodies leave less.
 _TRAPPED = 1e-4
 #: A fresh population of all the sources keeps above a depth between these shares of the deepest one's.
 _UPPER = (0.1, 0.5)
@@ -81,7 +81,7 @@ class SourceSearch:
         return best
 
     def _bred(self, held: Floats, sources: int, floor: float = -np.inf) -> Trial:
-        """So many new `sources` evolved beside the `held` ones, above `floor`, and then all refined freely."""
+        """So many new `sources` evolved beside the `held` ones, above `floor`, and then all refined."""
         score, region = Expansion(self.problem, held, _BANDS), self.problem.region
         region = region._replace(low=(*region.low[:2], max(region.low[2], floor)))
         points = self.points[self.points[:, 2] >= min(floor, self.points[:, 2].max())]
