@@ -119,8 +119,8 @@ from .study.comparison.measures import ResolutionDepth as ResolutionDepth
 from .study.comparison.measures import Standing as Standing
 from .study.comparison.result import ComparisonResult as ComparisonResult
 from .study.comparison.study import ComparisonStudy as ComparisonStudy
+from .study.dataset.blind import blind_copy as blind_copy
 from .study.dataset.file import Dataset as Dataset
-from .study.dataset.file import blind_copy as blind_copy
 from .study.dataset.file import open_dataset as open_dataset
 from .study.dataset.result import DatasetResult as DatasetResult
 from .study.dataset.scoring import ScoreResult as ScoreResult
@@ -128,6 +128,8 @@ from .study.dataset.scoring import score_answers as score_answers
 from .study.dataset.study import DatasetStudy as DatasetStudy
 from .study.design.result import DesignResult as DesignResult
 from .study.design.study import DesignStudy as DesignStudy
+from .study.edge.result import EdgeResult as EdgeResult
+from .study.edge.study import EdgeStudy as EdgeStudy
 from .study.inversion import InversionStudy as InversionStudy
 from .study.methods.result import MethodResult as MethodResult
 from .study.methods.study import MethodStudy as MethodStudy

@@ -43,7 +43,10 @@ SOURCES = {
         page("tutorial-layout"),
         {"tutorial-drawing": "design/drawing.png", "tutorial-power": "power/trade-off.png"},
     ),
-    "tutorial-solver": (page("tutorial-solver"), {"tutorial-headings": "headings.png"}),
+    "tutorial-solver": (
+        page("tutorial-solver"),
+        {"tutorial-headings": "headings.png", "tutorial-edges": "edges/edges.png"},
+    ),
     "tutorial-dataset": (
         page("tutorial-dataset"),
         {

@@ -14,7 +14,7 @@ from emilab.base import checks
 from emilab.base.errors import InputError, located, suggestion, unknown_name
 from emilab.base.limits import MOST_COILS, check_size
 from emilab.base.model import KINDS, Model, to_record
-from emilab.base.records import DEGREES, join, merged
+from emilab.base.records import DEGREES, Live, join, merged
 from emilab.base.units import greatest_angle
 
 Maker = Callable[..., Any]
@@ -29,6 +29,8 @@ def from_record(record: Any, annotation: Any = Any, where: str = "") -> Any:
     `annotation` is the type wanted, which settles the `kind` of a table that gives none. `where` is the
     record's dotted key, for messages.
     """
+    if isinstance(record, Live):
+        return record.value
     options = _options(annotation)
     classes = _models(options)
     if isinstance(record, Mapping):
@@ -78,6 +80,8 @@ def keys_of(maker: Maker) -> dict[str, inspect.Parameter]:
 
 def maker_of(record: Mapping[str, Any], annotation: Any, where: str) -> Maker:
     """The class, alternative constructor or helper that a table's `kind` names."""
+    if isinstance(kind := record.get("kind"), Live):
+        return kind.value  # type: ignore[no-any-return]
     options = _options(annotation)
     classes = _models(options)
     if "kind" not in record and classes and all(cls in KINDS.values() for cls in classes):

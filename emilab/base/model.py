@@ -31,6 +31,8 @@ class Model:
     kind: ClassVar[str]
     parameters: ClassVar[Mapping[str, inspect.Parameter]] = {}
     _attributes: ClassVar[frozenset[str]] = frozenset()
+    #: The class method that made the object, if one did, and its arguments.
+    _made: tuple[str, dict[str, Any]]
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         _, *listed = inspect.signature(cls.__init__).parameters.values()
@@ -104,6 +106,10 @@ class Model:
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 
+    def _in_brief(self) -> str:
+        """What stands for the object in another's `repr`, where its own is too long."""
+        return f"<{type(self).__name__}>"
+
 
 def _guarded(maker: Callable[..., Any], title: str) -> Callable[..., Any]:
     """A constructor that suggests the nearest keyword for a misspelt one, and doubts angles in degrees."""
@@ -118,6 +124,8 @@ def _guarded(maker: Callable[..., Any], title: str) -> Callable[..., Any]:
             if name not in names and not takes_any:
                 raise unknown_name(f"{title} argument", name, names)
         made = maker(owner, *values, **keywords)
+        if type(made) is owner:
+            made.__dict__["_made"] = maker.__name__, dict(zip(names, values, strict=False), **keywords)
         for index, name, greatest in angles:
             check_angle(name, values[index] if index < len(values) else keywords.get(name), greatest)
         return made
@@ -165,7 +173,7 @@ def _brief(value: Any) -> str:
         return text
     if isinstance(value, tuple | Mapping):
         return f"<{len(value)} item{'s' * (len(value) != 1)}>"
-    return f"<{type(value).__name__}>"
+    return value._in_brief() if isinstance(value, Model) else f"<{type(value).__name__}>"
 
 
 def to_record(value: Any) -> Any:

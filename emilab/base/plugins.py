@@ -3,6 +3,7 @@
 import inspect
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -48,6 +49,8 @@ def checked_plugins(name: str, given: Any, check: Callable[[Any], object]) -> tu
 
 def function_name(function: Callable[..., Any]) -> str:
     """What reports call a user's function."""
+    if isinstance(function, partial):
+        return function_name(function.func)
     return str(getattr(function, "__name__", type(function).__name__))
 
 

@@ -1,14 +1,35 @@
 """Changing plain nested data: tables, lists and values."""
 
 import datetime
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from emilab.base.errors import InputError
 from emilab.base.limits import MOST_NESTING
 
 #: The ending of a key whose value is in degrees.
 DEGREES = "_deg"
+
+
+class Live(str):
+    """Text that stands in plain data for a `value` that has no plain form, such as a user's function.
+
+    A file gets the text, and whatever is built from the data in this program gets the value.
+    """
+
+    value: Any
+
+    def __new__(cls, text: str, value: Any) -> Self:
+        live = super().__new__(cls, text)
+        live.value = value
+        return live
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Live, (str(self), self.value)
+
+    def __deepcopy__(self, _: Any) -> Self:
+        return self
 
 
 def check_plain(value: Any, where: str = "", depth: int = 0) -> None:
@@ -72,3 +93,8 @@ def replaced(container: Any, key: str, value: Any) -> Any:
 def join(where: str, key: object) -> str:
     """The dotted key of `key` inside `where`."""
     return f"{where}.{key}" if where else str(key)
+
+
+def steps_of(key: str) -> list[str]:
+    """The names and list indices of a dotted key, in which "target[0]" is "target.0"."""
+    return re.sub(r"\[(\d+)\]", r".\1", key).split(".")

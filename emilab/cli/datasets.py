@@ -16,9 +16,11 @@ def score(
     dataset: DatasetPath,
     answers: Annotated[
         Path,
-        Argument(help="A table with sample, x, y and z or depth; one row an object.", show_default=False),
+        Argument(help="A table with sample, and a score or x, y and z or depth.", show_default=False),
     ],
-    split: Annotated[str | None, Option(metavar="NAME", help="Mark only train, validation or test.")] = None,
+    split: Annotated[
+        str | None, Option(metavar="NAME", help="Mark only train, validation, test or shifted.")
+    ] = None,
     tolerance: Annotated[float, Option(metavar="METRES", help="An object is found within this.")] = 0.1,
     out: Annotated[Path | None, Option(metavar="DIR", help="Also write a report there.")] = None,
     overwrite: Overwrite = False,
@@ -46,7 +48,7 @@ def blind(
     dataset: DatasetPath, copy: Annotated[Path, Argument(help="The file to write.", show_default=False)]
 ) -> None:
     """Copy a data set without its truth, seed or scenario."""
-    from emilab.study.dataset.file import blind_copy
+    from emilab.study.dataset.blind import blind_copy
 
     blind_copy(dataset, copy)
     print(copy)

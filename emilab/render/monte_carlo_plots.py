@@ -1,7 +1,6 @@
 """Monte Carlo estimates, drawn beside the covariance's predictions."""
 
 from collections.abc import Callable, Sequence
-from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -12,25 +11,15 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from emilab.render.shapes import confidence_ellipse
 from emilab.render.style import BLUE, INK, MUTED, SERIES, gate_axis, legend, panels
-from emilab.render.text import label, plain
+from emilab.render.sweep_axes import Sweep
 from emilab.study.monte_carlo.outcome import Outcome
-from emilab.study.monte_carlo.sweep import value_text
 from emilab.study.statistics import Estimate
 
-MOST_SERIES = len(SERIES)
 _MOST_POINTS = 2000
 
 
-def series_of(outcomes: Sequence[Outcome]) -> list[Sequence[Outcome]]:
-    """The outcomes as curves along the first swept key: one for each combination of the other keys."""
-    groups: dict[str, list[Outcome]] = {}
-    for outcome in outcomes:
-        groups.setdefault(repr(_others(outcome)), []).append(outcome)
-    return list(groups.values())
-
-
 def sweep_figure(outcomes: Sequence[Outcome], k: int | None) -> Figure:
-    """Failure rate, and the errors and coverage of object `k`, against the first swept key."""
+    """Failure rate, and the errors and coverage of object `k`, along the sweep."""
     quantities: list[tuple[str, float, Callable[[Outcome], Any], Callable[[Outcome], Any] | None]] = [
         ("Position, rms error (mm)", 1e3, lambda o: o.position_rms, lambda o: o.predicted_position_rms),
         (
@@ -43,18 +32,17 @@ def sweep_figure(outcomes: Sequence[Outcome], k: int | None) -> Figure:
         ("Truth within the fit's own ellipsoid (%)", 100, lambda o: o.coverage, None),
     ]
     figure, grid = panels(1, 1) if k is None else panels(2, 2, sharex=True)
-    series = series_of(outcomes)[:MOST_SERIES]
+    sweep = Sweep([outcome.case.settings for outcome in outcomes])
+    sweep.lay_out(grid)
     for axes, (title, unit, measured, predicted) in zip(
         grid.flat, quantities[2:3] if k is None else quantities, strict=True
     ):
-        x, joined = _sweep_axis(axes, series[0])
-        for index, (group, color) in enumerate(zip(series, SERIES, strict=False)):
-            # Named values are set a little apart, so that no interval hides another.
-            at = x if joined else x + 0.08 * (index - (len(series) - 1) / 2)
+        for index, (cases, color) in enumerate(zip(sweep.curves, SERIES, strict=False)):
+            at, group = sweep.places(index), [outcomes[case] for case in cases]
             _bars(axes, at, unit * np.array([[_of(e, k) for e in measured(o)] for o in group]).T, color)
             if predicted:
                 line = unit * np.array([_of(predicted(outcome), k) for outcome in group])
-                style: dict[str, Any] = {} if joined else {"ls": "", "marker": "_", "ms": 18}
+                style: dict[str, Any] = {} if sweep.joined else {"ls": "", "marker": "_", "ms": 18}
                 axes.plot(np.sort(at), line[np.argsort(at)], color=color, **style)
         axes.set_title(title)
         if predicted:
@@ -63,9 +51,7 @@ def sweep_figure(outcomes: Sequence[Outcome], k: int | None) -> Figure:
             axes.set_ylim(-4, 104)
     if k is not None:
         grid[1, 1].axhline(100 * outcomes[0].confidence, color=MUTED, lw=0.8, ls=":")
-    for axes in grid[-1]:
-        axes.set_xlabel(plain(next(iter(outcomes[0].case.settings))))
-    _legend(figure, [_settings_label(_others(group[0])) for group in series], k is not None)
+    _legend(figure, sweep.labels, k is not None)
     return figure
 
 
@@ -107,36 +93,11 @@ def gate_figure(outcome: Outcome, k: int) -> Figure:
     return figure
 
 
-def _others(outcome: Outcome) -> dict[str, Any]:
-    return dict(list(outcome.case.settings.items())[1:])
-
-
-def _settings_label(settings: dict[str, Any]) -> str:
-    return ", ".join(f"{plain(key)} = {plain(value_text(value))}" for key, value in settings.items())
-
-
 def _of(values: Any, k: int | None) -> float:
     """Object `k`'s entry of a figure. A sweep may change the number of objects."""
     if np.ndim(values) == 0:
         return float(values)
     return float(values[k]) if k is not None and k < len(values) else np.nan
-
-
-def _sweep_axis(axes: Axes, group: Sequence[Outcome]) -> tuple[Any, bool]:
-    """The places of the first swept key's values along x, and whether a line may join them."""
-    values = [next(iter(outcome.case.settings.values())) for outcome in group]
-    if len(values) > 1 and all(type(value) in (int, float) for value in values):
-        if max(values) >= 20 * min(values) > 0:
-            axes.set_xscale("log")
-            axes.xaxis.set_major_formatter("{x:g}")
-        return np.array(values, dtype=float), True
-    # A few names wrap to their share of the axis, and many are slanted.
-    slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if len(values) > 4 else {}
-    width = 22 if slant else 48 // len(values)
-    lines = (wrap(label(value_text(value)), width) for value in values)
-    axes.set_xticks(range(len(values)), ["\n".join(map(plain, own)) for own in lines], **slant)
-    axes.set_xlim(-0.5, len(values) - 0.5)
-    return np.arange(len(values), dtype=float), False
 
 
 def _bars(axes: Axes, x: Any, ends: Any, color: str, size: float = 4.5) -> None:
@@ -154,7 +115,7 @@ def _logarithmic(axes: Axes) -> None:
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.1 * high if 0 < high < np.inf else None)
 
 
 def _legend(figure: Figure, names: list[str], predicted: bool) -> None:

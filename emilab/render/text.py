@@ -3,6 +3,7 @@
 import re
 from collections.abc import Container
 from functools import cache
+from textwrap import wrap
 
 from matplotlib import font_manager
 
@@ -19,7 +20,7 @@ _FALLBACKS = (
     "Segoe UI Symbol",
     "Symbola",
 )
-_LONGEST = 40
+_LONGEST, _MOST_LINES = 40, 5
 
 
 def visible(text: str) -> str:
@@ -39,6 +40,12 @@ def plain(text: str) -> str:
     drawn = label(drawn)  # escapes are long
     # Dollars would start mathematics, and a legend drops a label that starts with an underscore.
     return "\N{ZERO WIDTH SPACE}" * drawn.startswith("_") + drawn.replace("$", r"\$")
+
+
+def wrapped(text: str, width: int) -> str:
+    """`text` as a few `plain` lines of up to `width` letters."""
+    lines = wrap(visible(text), min(width, _LONGEST), max_lines=_MOST_LINES, placeholder="…")
+    return "\n".join(map(plain, lines))
 
 
 @cache

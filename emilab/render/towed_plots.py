@@ -8,11 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from emilab.render.style import GREEN, INK, MUTED, RED, SERIES, legend, panels
-from emilab.render.text import plain
-from emilab.study.monte_carlo.sweep import settings_text, value_text
+from emilab.render.sweep_axes import Sweep
 from emilab.study.towed.score import SiteScore
 
-MOST_SERIES = len(SERIES)
 #: Each panel's title, its figure, what that is divided by, and the factor to the unit shown.
 _PANELS = (
     ("Objects found (%)", "found", "objects", 100),
@@ -24,38 +22,22 @@ _PANELS = (
 )
 
 
-def series_of(scores: Sequence[SiteScore]) -> dict[str, list[SiteScore]]:
-    """The cases as curves along the first swept key: one for each combination of the other keys."""
-    groups: dict[str, list[SiteScore]] = {}
-    for score in scores:
-        groups.setdefault(repr(list(score.settings.items())[1:]), []).append(score)
-    return groups
-
-
 def sweep_figure(scores: Sequence[SiteScore]) -> Figure:
-    """The main scores against the first swept key."""
+    """The main scores along the sweep."""
     figure, grid = panels(2, 3, 2.7, sharex=True)
-    series, key = list(series_of(scores).values())[:MOST_SERIES], next(iter(scores[0].settings))
-    handles = []
-    for index, (group, color) in enumerate(zip(series, SERIES, strict=False)):
-        values, rows = [score.settings[key] for score in group], [score.figures() for score in group]
-        joined = all(type(value) in (int, float) for value in values)
-        # Named values are set a little apart, so that no point hides another.
-        x = np.array(values) if joined else np.arange(len(values)) + 0.08 * (index - (len(series) - 1) / 2)
+    sweep, handles = Sweep([score.settings for score in scores]), []
+    sweep.lay_out(grid)
+    for index, (cases, name, color) in enumerate(zip(sweep.curves, sweep.labels, SERIES, strict=False)):
+        x, rows = sweep.places(index), [scores[case].figures() for case in cases]
         order = np.argsort(x)
         for axes, (title, part, whole, unit) in zip(grid.flat, _PANELS, strict=True):
             y = np.array([unit * row[part] / (row.get(whole, 1) or np.nan) for row in rows])
-            axes.plot(x[order], y[order], "o-" if joined else "o", color=color, ms=4.5, clip_on=False)
+            axes.plot(x[order], y[order], "o-" if sweep.joined else "o", color=color, ms=4.5, clip_on=False)
             axes.set_title(title)
-            if not joined:
-                axes.set_xticks(range(len(values)), [plain(value_text(value)) for value in values])
-                axes.set_xlim(-0.5, len(values) - 0.5)
-        if others := dict(list(group[0].settings.items())[1:]):
-            handles.append(Line2D([], [], color=color, marker="o", label=plain(settings_text(others))))
+        if name:
+            handles.append(Line2D([], [], color=color, marker="o", label=name))
     for axes in grid.flat:
         axes.set_ylim(0, 100 if "%" in axes.get_title("left") else max(axes.get_ylim()[1], 1))
-    for axes in grid[-1]:
-        axes.set_xlabel(plain(key))
     if handles:
         legend(figure, handles)
     return figure

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from emilab.base.model import KINDS, Model
+from emilab.base.records import Live
 from emilab.sensors.array import SensorArray
 from emilab.sensors.presets import PRESETS
 
 
 def plain(value: Any) -> Any:
-    """`value` as tables, lists, numbers and text that TOML and JSON hold. Default arguments are left out."""
+    """`value` as tables, lists, numbers and text that TOML and JSON hold. Default arguments are left out.
+
+    What they cannot hold, and a class that declares no kind, become `Live` text.
+    """
     if isinstance(value, SensorArray) and value.name in PRESETS:
         preset = SensorArray.preset(value.name)
         ours, theirs = plain(value.arguments()), plain(preset.arguments())
@@ -28,7 +32,8 @@ def plain(value: Any) -> Any:
         defaults = {
             name: plain(p.default) for name, p in value.parameters.items() if p.default is not p.empty
         }
-        kind = value.kind if KINDS.get(getattr(value, "kind", "")) is type(value) else type(value).__name__
+        cls = type(value)
+        kind = value.kind if KINDS.get(getattr(value, "kind", "")) is cls else Live(cls.__name__, cls)
         return {"kind": kind, **{key: item for key, item in arguments.items() if item != defaults.get(key)}}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items() if item is not None}
@@ -43,4 +48,4 @@ def plain(value: Any) -> Any:
         return float(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value if isinstance(value, str | int | None) else repr(value)
+    return value if isinstance(value, str | int | None) else Live(repr(value), value)

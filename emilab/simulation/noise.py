@@ -31,6 +31,8 @@ class Noise(Model, kind="noise"):
     `background` is the instrument's reading over empty ground, in the data's unit. From shot to
     shot each channel's background changes by the fraction `variation`, all gates together.
     `gain` multiplies the signal, as in an instrument whose calibration is off. No inversion is told of it.
+    A share `missing` of the data is lost, and is NaN. A share `spikes` is off by about `spike_size`
+    standard deviations, of which sigma says nothing. A covariance allows for neither.
     """
 
     def __init__(
@@ -43,6 +45,9 @@ class Noise(Model, kind="noise"):
         background: ArrayLike | None = None,
         variation: float = 0,
         gain: float = 1,
+        missing: float = 0,
+        spikes: float = 0,
+        spike_size: float = 1000,
     ) -> None:
         self.floor = (
             None
@@ -57,6 +62,11 @@ class Noise(Model, kind="noise"):
         )
         self.variation = checks.non_negative("variation", variation)
         self.gain = checks.positive("gain", gain)
+        self.missing = checks.fraction("missing", missing)
+        self.spikes = checks.fraction("spikes", spikes)
+        self.spike_size = checks.non_negative("spike_size", spike_size)
+        if self.missing == 1:
+            raise InputError("missing is the share of the data that is lost, so it must be less than 1")
         if self.background is not None:
             checks.floats("background", [self.background.real, self.background.imag])
         if self.relative >= 1:
@@ -147,6 +157,13 @@ class Noise(Model, kind="noise"):
                 * self.background_for(array, sites)
             )
         return noisy
+
+    def spoiled(self, data: Values, sigma: Floats, random: np.random.Generator) -> Values:
+        """`data`, whose standard deviations are `sigma`, with one draw of the spikes and the losses."""
+        if self.spikes:
+            hit = random.random(data.shape) < self.spikes
+            data = data + hit * self.spike_size * sigma * random.standard_normal(data.shape)
+        return np.where(random.random(data.shape) < self.missing, np.nan, data) if self.missing else data
 
     def _white(self, array: SensorArray, sites: Sites, data: Values) -> Floats:
         floor = self.floor_for(array, sites)

@@ -116,7 +116,7 @@ class Scene(Displayed, Model, kind="scene"):
         if raw:
             data += self.noise.background_for(self.array, self.sites)
         recorded = self.sites if self.positioning is None else self.positioning.record(self.sites, random)
-        return Sounding(self.array, data, sigma, recorded)
+        return Sounding(self.array, self.noise.spoiled(data, sigma, random), sigma, recorded)
 
     def replace(self, **changes: Any) -> Self:
         scene = super().replace(**changes)

@@ -132,6 +132,8 @@ class TowedSite(Model, kind="towed_site"):
         if tow.spikes:
             hit = (random.random((len(sites), len(array.transmitters))) < tow.spikes)[:, array.pairs[:, 0]]
             data += tow.spike_size * (hit * random.standard_normal(hit.shape))[..., None] * floor
+        if self.noise.missing or self.noise.spikes:
+            data = self.noise.spoiled(data, self.noise.sigma(array, sites, clean), random)
         return Piece(line, times, drive.recorded(line)[stations], data)
 
     def _objects(self, sites: Sites, stations: Ints, bodies: list[tuple[Body, int, int]]) -> Values:

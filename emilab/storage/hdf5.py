@@ -34,6 +34,8 @@ from emilab.storage.hdf5_checks import Tree, check_heaps, contents
 
 FORMAT = "emilab"
 FORMAT_VERSION = 1
+#: The kinds of file whose format has moved on.
+_LATER_VERSIONS = {"data set": 2}
 #: The oldest layout of HDF5 files that has checksums. Every library since 2008 reads it.
 LAYOUT = ("v108", "v108")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -56,7 +58,8 @@ def write_record(path: PathLike, what: str, record: Mapping[str, Any]) -> None:
 
 def header(what: str) -> dict[str, Any]:
     """The attributes at the root of a file that holds a `what`."""
-    return {"format": FORMAT, "format_version": FORMAT_VERSION, "emilab_version": __version__, "what": what}
+    version = _LATER_VERSIONS.get(what, FORMAT_VERSION)
+    return {"format": FORMAT, "format_version": version, "emilab_version": __version__, "what": what}
 
 
 def read_record(path: PathLike, what: str | None = None) -> dict[str, Any]:
@@ -151,10 +154,10 @@ def _check_header(path: PathLike, found: Mapping[str, Any], what: str | None) ->
         raise InputError(f"{path} is an HDF5 file that emilab did not write")
     if type(version := found["format_version"]) is not int or version < 1:
         raise InputError(f"{path} is damaged: its format_version is {version!r}")
-    if version > FORMAT_VERSION:
+    if version > (newest := header(str(found["what"]))["format_version"]):
         raise InputError(
             f"{path} has the newer format version {version}, from emilab {found['emilab_version']}; "
-            f"emilab {__version__} reads formats up to {FORMAT_VERSION}: upgrade emilab"
+            f"emilab {__version__} reads formats up to {newest}: upgrade emilab"
         )
     if what is not None and found["what"] != what:
         raise InputError(f"{path} holds a {found['what']}, not a {what}")

@@ -97,6 +97,6 @@ def _discard(root: Path) -> None:
 
 
 def fingerprint(study: Model) -> str:
-    """A digest of all that decides a study's numbers, however its scenario spells that."""
-    arguments = {name: value for name, value in plain(study).items() if name != "title"}
+    """A digest of all that decides a study's tasks, however its scenario spells that."""
+    arguments = {name: value for name, value in plain(study).items() if name not in ("title", "reference")}
     return hashlib.sha256(json.dumps(arguments).encode()).hexdigest()

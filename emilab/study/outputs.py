@@ -7,8 +7,9 @@ _VIEW = "view.png view.vtp"
 _FILES = {
     "comparison": "ranking.csv objects.csv depth_curves.csv arrays.png arrays.vtp depth-curves.png "
     "sections.png ranking_poses_solved.csv objects_poses_solved.csv depth_curves_poses_solved.csv",
-    "dataset": f"tiers.csv classes.csv tiers.png {_VIEW}",
+    "dataset": f"tiers.csv classes.csv shortcuts.csv references.csv tiers.png {_VIEW}",
     "design": f"receivers.csv sites.csv curve.csv array.toml curves.png plan.png drawing.png {_VIEW}",
+    "edge": f"edges.csv trials.csv edges.png failure.toml {_VIEW}",
     "inversion": "targets.csv sounding.h5 fit.h5 data.png curves.png residuals.png polarizabilities.png "
     f"{_VIEW}",
     "methods": f"methods.csv methods.png {_VIEW}",

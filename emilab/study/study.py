@@ -26,7 +26,7 @@ from emilab.storage.result import Result, provenance_of
 from emilab.study.claim import fingerprint, journal_in
 from emilab.study.outputs import files_of
 from emilab.study.scenario.overrides import with_overrides
-from emilab.study.scenario.tables import SCENE_KEYS, SETTINGS, tables_of
+from emilab.study.scenario.tables import SCENE_KEYS, SETTINGS, as_made, tables_of
 from emilab.targets.target import MultiTarget, Target
 
 HELPERS.update(cube=coil_cube, grid=coil_grid)
@@ -102,6 +102,8 @@ class Study(Model):
         numbered = any(re.match(r"target(\.|\[)\d", key) for key in overrides)
         if numbered and isinstance(tables.get("target"), Mapping):  # a lone target is also the first
             tables["target"] = [tables["target"]]
+        if not hasattr(self, "_source"):
+            tables = with_overrides(tables, as_made(self, overrides))
         return study_from(with_overrides(tables, overrides))
 
     def things(self) -> list[Model]:

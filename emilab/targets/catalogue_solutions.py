@@ -22,6 +22,12 @@ _EARLIEST = 5e-6
 _EARLIEST_SCRAP, _LARGEST_SCRAP = 4e-5, 0.8
 #: The azimuthal orders that a munition three diameters deep calls for, under the presets.
 _ORDERS = 5
+#: The variants whose full response is shipped: those that the scenario `challenge` buries.
+_WHOLE_VARIANTS = (
+    *(name for family in ("37mm", "57mm", "60mm", "81mm", "105mm") for name in FAMILIES[family]),
+    "rocket_d",
+    "rocket_g",
+)
 
 
 class Solution(NamedTuple):
@@ -57,7 +63,9 @@ def shipped_solutions() -> Bundles:
                 _dipole(section, _EARLIEST),
             )
         if name in MUNITIONS:
-            want("munitions-full-response", name, (Solution(section, 0, m, True) for m in range(_ORDERS)))
+            want("munitions-full-response", name, _full(section))
+        if name in _WHOLE_VARIANTS:
+            want("munition-variants-full-response", name, _full(section))
     for name, (_, _, factor) in MIX.items():
         slowest = metal(name).replace(conductivity=factor * metal(name).conductivity)
         for shape, (make, aspects) in SHAPES.items():
@@ -66,6 +74,7 @@ def shipped_solutions() -> Bundles:
                 want("scrap", f"{name} {shape}, {aspect} to 1", _dipole(body.section, _EARLIEST_SCRAP))
     for name, body in round_pieces():
         want("debris", name, _dipole(body.section, body.section.earliest(0)))
+        want("debris-full-response", name, _full(body.section))
     bundles: Bundles = {}
     for solution, (bundle, body_name) in wanted.items():
         bundles.setdefault(bundle, {})[solution] = body_name
@@ -75,6 +84,10 @@ def shipped_solutions() -> Bundles:
 def _dipole(section: Section, earliest: float) -> list[Solution]:
     levels = range((section.level(earliest) or 0) + 1)
     return [Solution(section, level, order, False) for level in levels for order in (0, 1)]
+
+
+def _full(section: Section) -> list[Solution]:
+    return [Solution(section, 0, order, True) for order in range(_ORDERS)]
 
 
 def as_shipped(body: Body, sampling: Sampling, full: bool) -> Body:

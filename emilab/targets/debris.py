@@ -60,13 +60,15 @@ def debris(seed: Any, *, kind: str | None = None, position: ArrayLike = ORIGIN) 
     return piece.replace(position=position, axis=random.normal(size=3), name=f"scrap {kind}")
 
 
-def scaled(body: Revolved, size: float, conductivity: float, axis: ArrayLike = UP) -> Revolved:
-    """A body at the origin with its lengths and its conductivities multiplied. It needs no new solution."""
+def scaled(
+    body: Revolved, size: float, conductivity: float, axis: ArrayLike = UP, position: ArrayLike = ORIGIN
+) -> Revolved:
+    """A body with its lengths and its conductivities multiplied. It needs no new solution."""
     regions = [
         (size * outline, metal.replace(conductivity=conductivity * metal.conductivity))
         for outline, metal in body.regions
     ]
-    return BodyOfRevolution(regions, axis=axis, name=body.name)
+    return BodyOfRevolution(regions, position, axis, name=body.name)
 
 
 def round_pieces() -> Iterator[tuple[str, Revolved]]:

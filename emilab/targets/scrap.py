@@ -19,7 +19,7 @@ from emilab.targets.eddy.section import Section
 from emilab.targets.extent import Extent, rectangle
 from emilab.targets.families import centred
 from emilab.targets.materials import Material, metal
-from emilab.targets.ports import Ports, Probe
+from emilab.targets.ports import Ports, Probe, side_by_side
 from emilab.targets.revolution import BodyOfRevolution, Revolved, Spheroid
 from emilab.targets.target import USE_POLES, Body
 
@@ -156,6 +156,23 @@ class Fragment(Body, kind="fragment"):
     def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
         check_override(self, Fragment, "principal", sampling, remedy=USE_POLES)
         return self._dipole_ports(self.poles(sampling), sampling)
+
+
+class WholeFragment(Fragment, kind="whole_fragment"):
+    """A `Fragment` that has a full response, approximately: its poles are spread over its plan.
+
+    Four equal parts lie where they give the ellipse's second moments. In a uniform field nothing changes.
+    """
+
+    has_full_response = True
+
+    def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
+        point = super().ports(sampling)
+        if probe is None:
+            return point
+        offsets = [(0, i * self.length / 4, j * self.width / 4) for i in (-1, 1) for j in (-1, 1)]
+        part = point._replace(weights=point.weights / 2)
+        return side_by_side([part._replace(points=(self.position + self.axes @ at)[None]) for at in offsets])
 
 
 def scrap(

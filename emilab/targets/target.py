@@ -21,6 +21,7 @@ from emilab.targets.decay import DecayLaw, Poles
 from emilab.targets.extent import Extent
 from emilab.targets.ports import Ports, Probe, dipole_ports
 
+_MOST_SHOWN = 8
 _USE_BODY = (
     "Target is a base class. For one object subclass Body, which takes position, axis, roll and name, "
     "and give it `principal(sampling)`; for several, subclass MultiTarget"
@@ -66,6 +67,16 @@ class Target(Displayed, Model):
         """Principal polarizabilities: (3, gates) for one object, (objects, 3, gates) for a `MultiTarget`."""
         gates = len(checks.instance("sampling", sampling, Sampling))
         return np.array([member.principal(sampling) for member in self.members]).reshape(-1, 3, gates)
+
+    def _in_brief(self) -> str:
+        shown = [
+            "{} at ({:z.10g}, {:z.10g}, {:z.10g})".format(
+                repr(body.name) if body.name else type(body).__name__, *body.position.round(4)
+            )
+            for body in self.members[:_MOST_SHOWN]
+        ]
+        rest = len(self.members) - len(shown)
+        return f"<{', '.join(shown + [f'and {rest:,} more'] * bool(rest)) or 'no object'}>"
 
     def check_overrides(self, sampling: Sampling) -> None:
         """Refuse an override that a simulation on `sampling`, which asks each member, would pass over."""
@@ -236,3 +247,7 @@ class MultiTarget(Target, kind="multi"):
     @property
     def members(self) -> tuple[Body, ...]:
         return tuple(member for target in self.targets for member in target.members)
+
+    def __repr__(self) -> str:
+        shown = self._in_brief() if self.members else "()"
+        return f"{type(self).__name__}(targets={shown}{', coupled=True' * self.coupled})"

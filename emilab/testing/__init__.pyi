@@ -1,4 +1,5 @@
 from . import strategies as strategies
+from .check import FIELD_PROPERTIES as FIELD_PROPERTIES
 from .check import PROPERTIES as PROPERTIES
 from .check import check_inversion as check_inversion
 from .strategies import arrays as arrays

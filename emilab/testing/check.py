@@ -1,10 +1,9 @@
 """`check_inversion`: the properties that a solver must have, and the search for a scene that breaks one."""
 
-import time
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +14,11 @@ from emilab.sensors.plain import plain
 from emilab.simulation.scene import Scene
 from emilab.storage.atomic import PathLike, as_path
 from emilab.study.inversion import InversionStudy
+from emilab.study.kit import recipe
+from emilab.study.kit.cases import ATTEMPTS, Case, build, shrink
+from emilab.study.kit.recipe import ARRAYS, FIELD, PAIRS, VARIATIONS, Arrays, Choose
+from emilab.study.kit.verdicts import Fault, Solver, judge, judge_batch, point
 from emilab.study.scenario.files import save_toml
-from emilab.testing import recipe
-from emilab.testing.recipe import ARRAYS, VARIATIONS, Arrays
-from emilab.testing.verdicts import Fault, Solver, judge, judge_batch, point
 
 #: Each property, in the order of checking, and the variations that its scenes have.
 PROPERTIES: dict[str, tuple[str, ...]] = {
@@ -30,16 +30,11 @@ PROPERTIES: dict[str, tuple[str, ...]] = {
     "uncertainty": ("rotation",),
 }
 
-_ATTEMPTS = 200
+#: The properties that are checked only if they are named. "field" names them all.
+FIELD_PROPERTIES: dict[str, tuple[str, ...]] = {name: (name,) for name in FIELD}
+_EVERY_PROPERTY, _OPTIONS = PROPERTIES | FIELD_PROPERTIES, VARIATIONS | FIELD
+
 _SHRINK_TRIALS, _SHRINK_SECONDS = 200, 8
-
-
-class Case(NamedTuple):
-    """A `scene`, the index of the option taken at each of its choices, and the seed of its noise."""
-
-    scene: Scene
-    choices: dict[str, int]
-    seed: int
 
 
 @dataclass(frozen=True)
@@ -52,17 +47,10 @@ class Trials:
     counts: Sequence[int]
     resolution: float
 
-    def build(self, pick: Callable[[str, int], int], seed: int) -> Case | None:
-        """The case in which `pick` gives each choice's index, from its name and number of options."""
-        choices: dict[str, int] = {}
-
-        def choose(name: str, options: Sequence[Any]) -> Any:
-            choices[name] = min(pick(name, len(options)), len(options) - 1)
-            return options[choices[name]]
-
+    def compose(self, choose: Choose) -> Scene | None:
+        """The scene of these choices."""
         count, array = choose("objects", self.counts), choose("array", self.arrays)
-        scene = recipe.compose(choose, array, count, self.vary, self.resolution)
-        return None if scene is None else Case(scene, choices, seed)
+        return recipe.compose(choose, array, count, self.vary, self.resolution)
 
     def draw(self, number: int, seed: int) -> Case:
         """Case `number`. Arrays, counts and variations come in turn, so that chance misses none."""
@@ -73,7 +61,7 @@ class Trials:
                 return number % options
             if name == "objects":
                 return (number + number // len(self.arrays) * (len(self.arrays) % options == 0)) % options
-            if name in VARIATIONS:
+            if name in _OPTIONS:
                 return 1 + (int(random.integers(options - 1)) if self.vary[1:] else number % (options - 1))
             # The first shape has three distinct axes, as the polarizabilities' calibration needs.
             return (
@@ -82,35 +70,14 @@ class Trials:
                 else int(random.integers(options))
             )
 
-        for _ in range(_ATTEMPTS):
-            if case := self.build(pick, int(random.integers(1000))):
+        for _ in range(ATTEMPTS):
+            if case := build(self.compose, pick, int(random.integers(1000))):
                 return case
         array, count = (
             self.arrays[pick("array", len(self.arrays))],
             self.counts[pick("objects", len(self.counts))],
         )
-        raise InputError(f"arrays: {array} resolves {count} object(s) in none of {_ATTEMPTS} scenes")
-
-    def shrink(self, case: Case, fault: Fault, test: Callable[[Case], Any]) -> tuple[Case, Fault]:
-        """The simplest failing case that is found by moving one choice at a time towards its first option."""
-        deadline = time.monotonic() + _SHRINK_SECONDS
-        seen, moved = {tuple(case.choices.items())}, True
-        while moved:
-            moved = False
-            for name in list(case.choices):
-                index = case.choices.get(name, 0)
-                for simpler in sorted({0, index // 8, index // 4, index // 2, index - 2, index - 1}):
-                    wanted = case.choices | {name: simpler}
-                    if not 0 <= simpler < index or tuple(wanted.items()) in seen:
-                        continue
-                    if len(seen) > _SHRINK_TRIALS or time.monotonic() > deadline:
-                        return case, fault
-                    seen.add(tuple(wanted.items()))
-                    trial = self.build(lambda key, _: wanted.get(key, 0), case.seed)  # noqa: B023
-                    if trial and isinstance(verdict := test(trial), Fault):
-                        case, fault, moved = trial, verdict, True
-                        break
-        return case, fault
+        raise InputError(f"arrays: {array} resolves {count} object(s) in none of {ATTEMPTS} scenes")
 
 
 def check_inversion(
@@ -129,6 +96,7 @@ def check_inversion(
     """Check a function from a `Sounding` to a `Fit` or to positions (n, 3), in any order.
 
     `arrays`, the counts of `objects`, and the `properties` less those to `skip` are the solver's scope.
+    The `FIELD_PROPERTIES` are checked only if `properties` names them, or names "field".
     Each property gets `examples` scenes, or one an array if that is more. They are resolved to `resolution`,
     and the solver must come within `tolerance`, both in metres. Returns the scenes passed, by property.
 
@@ -138,8 +106,7 @@ def check_inversion(
     if not callable(solver):
         raise InputError(f"solver must be a function of a Sounding, not {solver!r}")
     instruments, counts = recipe.checked_arrays(arrays), recipe.checked_counts(objects)
-    wanted = recipe.checked_names("property", PROPERTIES if properties is None else properties, PROPERTIES)
-    skipped = recipe.checked_names("property", skip, PROPERTIES)
+    wanted, skipped = _named(PROPERTIES if properties is None else properties), _named(skip)
     examples, seed = max(checks.count("examples", examples), len(instruments)), checks.count("seed", seed, 0)
     resolution, tolerance = checks.positive("resolution", resolution), checks.positive("tolerance", tolerance)
     if tolerance < 5 * resolution:
@@ -153,11 +120,12 @@ def check_inversion(
         "count": some[1:],
         "noise": counts[: 0 in counts],
         "uncertainty": some[:2],
+        **{name: [count for count in counts if count > 1][:1] for name in PAIRS},
     }
     if "recovery" not in wanted or "recovery" in skipped:
         by_property["count"] = some
     plan = [
-        Trials(name, [v for v in PROPERTIES[name] if v not in skipped], instruments, scope, resolution)
+        Trials(name, [v for v in _EVERY_PROPERTY[name] if v not in skipped], instruments, scope, resolution)
         for name in wanted
         if name not in skipped and (scope := by_property.get(name, some))
     ]
@@ -175,7 +143,7 @@ def check_inversion(
             case = trials.draw(number, seed)
             verdict = test(case)
             if isinstance(verdict, Fault):
-                case, fault = trials.shrink(case, verdict, test)
+                case, fault = shrink(trials.compose, case, verdict, test, _SHRINK_TRIALS, _SHRINK_SECONDS)
                 raise AssertionError(_report(trials, case, fault, folder)) from fault.cause
             if batch and verdict.fit is None:
                 break
@@ -183,9 +151,14 @@ def check_inversion(
     return passed
 
 
+def _named(names: str | Iterable[str]) -> list[str]:
+    given = recipe.checked_names("property", names, [*_EVERY_PROPERTY, "field"])
+    return [name for name in _EVERY_PROPERTY if name in given or (name in FIELD and "field" in given)]
+
+
 def _report(trials: Trials, case: Case, fault: Fault, folder: PathLike | None) -> str:
     name, scene = trials.name, case.scene
-    varied = {key: VARIATIONS[key][case.choices[key]] for key in trials.vary if case.choices[key]}
+    varied = {key: _OPTIONS[key][case.choices[key]] for key in trials.vary if case.choices[key]}
     lines = [f"Property {name!r} fails: {fault.text}", "Shrunk scene:", f"  array     {scene.array}"]
     for position, angles in zip(
         scene.sites.positions[:3], scene.sites.rotations.as_euler("ZYX", degrees=True), strict=False

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from emilab.base.errors import InputError, suggestion
-from emilab.testing.verdicts import Solver
+from emilab.study.kit.verdicts import Solver
 
 
 def import_solver(name: str) -> Solver:

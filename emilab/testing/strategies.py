@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from emilab.base import checks
@@ -16,11 +17,11 @@ from emilab.sensors.layouts import coil_cube, coil_grid
 from emilab.sensors.sampling import Frequencies, TimeGates
 from emilab.simulation.scene import Scene
 from emilab.soundings.sounding import Sounding
+from emilab.study.kit import recipe
 from emilab.targets.decay import DecayLaw, Poles, PowerLaw, Tabulated
 from emilab.targets.materials import METALS
 from emilab.targets.sphere import Sphere
 from emilab.targets.target import Body, Dipole
-from emilab.testing import recipe
 
 try:
     from hypothesis import reject
@@ -149,17 +150,31 @@ def scenes(
     objects: int | Iterable[int] = (1, 2, 3),
     vary: str | Iterable[str] = tuple(recipe.VARIATIONS),
     resolution: float | None = 0.002,
+    *,
+    separation: ArrayLike | None = None,
+    depth: ArrayLike | None = None,
+    snr: ArrayLike | None = None,
 ) -> SearchStrategy[Scene]:
     """Scenes of dipoles whose positions the covariance resolves to `resolution` metres, rms.
 
     `arrays` are presets' names, arrays or a strategy, and `objects` the counts to draw from. `vary` names
     the ways in which a scene may depart from the array at its usual site. With `resolution=None`
     scenes have the array's own noise, and may not be resolved at all.
+
+    Each of the rest is one number or a range (low, high). `separation` is the distance in metres across the
+    ground from each object to the one before, and `depth` that of every object. `snr` is the weakest
+    object's root sum of squares in standard deviations: it sets the noise, in place of `resolution`.
     """
     instruments = (
         arrays if isinstance(arrays, SearchStrategy) else st.sampled_from(recipe.checked_arrays(arrays))
     )
-    counts, names = recipe.checked_counts(objects), recipe.checked_names("variation", vary, recipe.VARIATIONS)
+    counts = recipe.checked_counts(objects)
+    names = recipe.checked_names("variation", vary, recipe.VARIATIONS | recipe.FIELD)
+    asked = recipe.Asked(
+        recipe.offered("separation", separation, or_zero=True),
+        recipe.offered("depth", depth),
+        recipe.offered("snr", snr),
+    )
     limit = None if resolution is None else checks.positive("resolution", resolution)
 
     @st.composite
@@ -167,7 +182,8 @@ def scenes(
         def choose(_: str, options: Sequence[Any]) -> Any:
             return options[draw(st.integers(0, len(options) - 1))]
 
-        return recipe.compose(choose, draw(instruments), choose("objects", counts), names, limit) or reject()
+        array, count = draw(instruments), choose("objects", counts)
+        return recipe.compose(choose, array, count, names, limit, asked) or reject()
 
     return scene()
 

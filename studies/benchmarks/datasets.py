@@ -1,48 +1,48 @@
-"""Time and peak memory of writing the `benchmark` data set, for several counts.
+"""The time and peak memory of a sounding of `benchmark`, against release 39e3bc0, and those of `challenge`.
 
-    python -m studies.benchmarks.datasets 10000 100000
+    python -m studies.benchmarks.datasets [SMALL] [LARGE]
 
-Each count is one `emilab run`, in a process of its own and a temporary folder that is then removed.
+Each run is a process of its own, on one thread, and writes the set and its card into a temporary folder.
+A sounding's time is the slope between the two counts, and the rest is the cost of starting and of the card.
 """
 
-import argparse
-import os
-import subprocess
 import sys
-import tempfile
-import time
-from pathlib import Path
+
+from studies.benchmarks.released import RELEASE, ROOT, printed, release
+
+JOB = """
+import resource, sys, tempfile, time
+import emilab as em
+with tempfile.TemporaryDirectory() as folder:
+    em.load_scenario(sys.argv[1], {"study.count": int(sys.argv[2])}).run(1, folder=folder)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(time.process_time(), peak / 1e6)
+"""
+#: A first run of this many soundings compiles the kernels.
+WARM_UP = 200
 
 
-def measure(count: int, options: argparse.Namespace) -> tuple[float, float, float, float]:
-    """Wall and CPU seconds, the peak resident MB of the largest process, and the file's MB."""
-    with tempfile.TemporaryDirectory(prefix="ds-benchmark-", dir=options.folder) as folder:
-        command = [sys.executable, "-m", "emilab", "run", "benchmark", "--out", folder]
-        command += ["--workers", str(options.workers), "--set", f"study.count={count}"]
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            sys.exit(f"the run of {count:,} soundings failed")
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        size = Path(folder, "dataset.h5").stat().st_size
-        return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak / 1e6, size / 1e6
+def cost(source, scenario, small, large):
+    """The CPU milliseconds of a sounding, the other seconds, and the peak MB at each count."""
+    _, (quick, low), (slow, high) = (
+        map(float, printed(source, JOB, scenario, count).split()) for count in (WARM_UP, small, large)
+    )
+    each = (slow - quick) / (large - small)
+    return 1000 * each, quick - each * small, low, high
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("counts", type=int, nargs="+")
-    parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--folder", help="where the temporary files go; a sounding takes 50 kB")
-    options = parser.parse_args()
-    print("| soundings | wall (s) | CPU (s) | CPU a sounding (ms) | peak memory (MB) | file (MB) |")
-    print("| --- " * 6 + "|")
-    for count in options.counts:
-        wall, cpu, peak, size = measure(count, options)
-        cells = f"{wall:.1f} | {cpu:.1f} | {1000 * cpu / count:.2f} | {peak:.0f} | {size:,.0f}"
-        print(f"| {count:,} | {cells} |", flush=True)
+def main(small=2000, large=12000):
+    with release() as old:
+        rows = {f"benchmark, {RELEASE}": cost(old, "benchmark", small, large)}
+    rows["benchmark"] = cost(ROOT, "benchmark", small, large)
+    rows["challenge"] = cost(ROOT, "challenge", small // 2, large // 3)
+    first = next(iter(rows.values()))
+    for name, (each, rest, low, high) in rows.items():
+        print(
+            f"{name}: {each:.2f} ms a sounding ({each / first[0]:.2f} of the release's), "
+            f"{rest:.0f} s besides; {low:.0f} and {high:.0f} MB ({high / first[3]:.2f})"
+        )
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -15,7 +15,7 @@ from emilab.inversion.method import METHODS
 
 PAIRS = {"array": "temtads", "objects": 2, "snr": [100], "tolerance": 0.05}
 CASES = {
-    "whole": PAIRS | {"objects": 1, "response": "full"},
+    "whole": PAIRS | {"objects": 1, "response": "full", "snr": [3000], "tolerance": 0.01},
     "close": PAIRS | {"arrangement": "close"},
     "stacked": PAIRS | {"arrangement": "stacked"},
     "count": PAIRS | {"count_given": False, "response": "full"},

@@ -39,6 +39,18 @@ def test_files_of_format_1_open_whole():
             assert sample["split"] in ("train", "validation", "test") and truth.tier == "easy"
 
 
+def test_a_data_set_of_format_2_opens_whole():
+    """It too is never written again."""
+    with em.open_dataset(FORMAT_1.with_name("format-2") / "dataset.h5") as dataset:
+        dataset.verify()
+        assert (len(dataset), dataset.attributes["format_version"]) == (3, 2)
+        for index in range(3):
+            measured, truth = dataset.sounding(index), dataset.truth(index)
+            parts = zip(truth.positions, truth.axes, truth.principal, strict=True)
+            objects = [FittedObject(at, np.eye(3), axes, own, own) for at, axes, own in parts]
+            assert measured.sites.firings is not None and em.Fit(measured, objects).misfit < 2
+
+
 ARRAY = em.SensorArray.preset("em61")
 SOUNDING = em.Sounding(ARRAY, [[[5, 6, 7, 8]]], 1)
 SAVERS = {

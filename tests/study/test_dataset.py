@@ -190,7 +190,7 @@ def test_a_blind_copy_gives_nothing_away(whole, tmp_path):
     with pytest.raises(SystemExit, match="0"):
         main(["blind", str(whole), str(copy := tmp_path / "blind.h5")])
     with h5py.File(copy) as file:
-        assert set(file) == {"array", "data", "gates", "sigma", "sites", "split"}
+        assert set(file) == {"array", "checksums", "data", "gates", "sigma", "sites", "split"}
         assert set(file.attrs) == {"format", "format_version", "emilab_version", "what"}
     assert not any(word in copy.read_bytes() for word in (b"987654321", b"scrap", b"truth", b"easy"))
     assert rows(copy).items() <= rows(whole).items()

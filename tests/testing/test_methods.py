@@ -3,8 +3,8 @@
 import numpy as np
 
 import emilab as em
+from emilab.study.kit.verdicts import Answer, judge
 from emilab.testing.check import Trials
-from emilab.testing.verdicts import Answer, judge
 
 
 def dipole(position, size=1e-4):

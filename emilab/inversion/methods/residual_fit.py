@@ -15,7 +15,7 @@ from emilab.inversion.fit import Fit
 from emilab.inversion.method import Method
 from emilab.inversion.methods.default import Default
 from emilab.inversion.own_tensors import fit_of_tensors
-from emilab.inversion.plain_count import counted
+from emilab.inversion.plain_count import counted, exceeds_noise
 from emilab.inversion.problem import Objective, Problem, Trial
 from emilab.inversion.scanner import Scanner
 from emilab.inversion.starts import random_positions
@@ -64,7 +64,12 @@ class ResidualFit(Method, kind="residual_fit"):
             return counted(problem.sounding, fits) or self._fit(problem, none)
         if objects is None:
             objects = len(Default(soil=False).solve(problem, None, max_objects, random).objects)
-        return self._fit(problem, [none, *islice(stages, objects)][-1])
+        fit = self._fit(problem, [none, *islice(stages, objects)][-1])
+        if self.published or objects < 2 or not exceeds_noise(fit):
+            return fit
+        # An object that settles between two others hides both from a scan of the residual.
+        *_, again = islice(self._stages(problem, random, scans_residual=False), objects)
+        return min(fit, self._fit(problem, again), key=lambda own: own.misfit)
 
     def _fit(self, problem: Problem, turns: _Turns) -> Fit:
         positions = np.reshape([single.positions for single in turns.singles], (-1, 3))
@@ -75,7 +80,9 @@ class ResidualFit(Method, kind="residual_fit"):
         unsettled = [f"The objects were still changing after {turns.sweeps} sweeps."] * (not turns.is_settled)
         return fit.replace(notes=[*fit.notes, *unsettled], details={**fit.details, "sweeps": turns.sweeps})
 
-    def _stages(self, problem: Problem, random: np.random.Generator) -> Iterator[_Turns]:
+    def _stages(
+        self, problem: Problem, random: np.random.Generator, scans_residual: bool = True
+    ) -> Iterator[_Turns]:
         """How the turns end with 1, 2, ... objects."""
         scanner = None if self.published else Scanner(problem)
         residual = problem.compressed.blocks.data
@@ -100,8 +107,9 @@ class ResidualFit(Method, kind="residual_fit"):
                     if scanner is None:
                         starts = starts or self._drawn(problem, objective, random)
                     elif sweep == 1 or sweep in _RESCANS:
-                        starts += [*scanner.peaks(scanner.gains(objective.empty()), self.starts)]
-                        starts += [] if singles[k].size else [scanner.loudest(objective.empty())]
+                        scanned = objective if scans_residual else problem.compressed
+                        starts += [*scanner.peaks(scanner.gains(scanned.empty()), self.starts)]
+                        starts += [] if singles[k].size else [scanner.loudest(scanned.empty())]
                     ends = [objective.descend(start[None], tolerance=1e-9, steps=30) for start in starts]
                     singles[k] = min(ends, key=lambda end: end.cost)
                     change += float(np.square(singles[k].residual - residual).sum())

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from emilab.render.monte_carlo_plots import MOST_SERIES, gate_figure, scatter_figure, series_of, sweep_figure
+from emilab.render.monte_carlo_plots import gate_figure, scatter_figure, sweep_figure
 from emilab.render.page import Interval, Page, Picture, Section, Table, page_of
 from emilab.render.pages.sounding import simulation_note
 from emilab.render.primitives import Points, Primitive, Surface
 from emilab.render.shapes import confidence_axes, ellipsoid
 from emilab.render.style import PURPLE, RED
+from emilab.render.sweep_axes import MOST_SERIES, Sweep
 from emilab.render.view import view_of
 from emilab.study.monte_carlo.outcome import Outcome
 from emilab.study.monte_carlo.result import MonteCarloResult
-from emilab.study.monte_carlo.sweep import settings_text, value_text
 from emilab.study.statistics import Estimate
+from emilab.study.sweep import settings_text, value_text
 
 _MOST_OBJECTS, _MOST_TRIALS = 4, 500
 #: Errors are magnified until their rms is up to this, in metres.
@@ -92,7 +93,7 @@ def _cloud(outcome: Outcome, at: str) -> Picture:
 def _sweep_pictures(outcomes: Sequence[Outcome]) -> list[Picture]:
     if len(outcomes) == 1:
         return []
-    curves = len(series_of(outcomes))
+    curves = Sweep([outcome.case.settings for outcome in outcomes]).count
     rest = f" These are the first {MOST_SERIES} of {curves} curves." * (curves > MOST_SERIES)
     count = max(len(outcome.names) for outcome in outcomes)
     if not count:

@@ -9,8 +9,9 @@ from emilab.render.pages.ranked import ranked_page
 from emilab.render.polarizability_plots import first_of
 from emilab.render.style import GREEN, INK, ORANGE, RED
 from emilab.render.survey_map import Marks
-from emilab.render.towed_plots import MOST_SERIES, object_figure, series_of, sweep_figure
-from emilab.study.monte_carlo.sweep import settings_text, value_text
+from emilab.render.sweep_axes import MOST_SERIES, Sweep
+from emilab.render.towed_plots import object_figure, sweep_figure
+from emilab.study.sweep import settings_text, value_text
 from emilab.study.towed.result import TowedResult
 from emilab.study.towed.score import SiteScore
 
@@ -79,7 +80,7 @@ def _marks(score: SiteScore) -> list[Marks]:
 def _sweep(result: TowedResult) -> list[Picture]:
     if len(result.scores) < 2:
         return []
-    count = len(series_of(result.scores))
+    count = Sweep([score.settings for score in result.scores]).count
     caption = f"Each point is one site, and all have the same seed.{first_of(min(count, MOST_SERIES), count)}"
     return [Picture("sweep", sweep_figure(result.scores), caption)]
 

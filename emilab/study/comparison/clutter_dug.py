@@ -15,6 +15,7 @@ from emilab.running.runner import Runner
 from emilab.simulation.noise import Noise
 from emilab.simulation.population import Population
 from emilab.simulation.scene import Scene
+from emilab.simulation.stock import resized
 from emilab.study.comparison.measures import Contest, Measure, Standing
 from emilab.study.names import distinct
 from emilab.study.round_trip.result import RoundTripResult
@@ -48,7 +49,8 @@ class ClutterDug(Measure, kind="clutter_dug"):
 
     def default_target(self) -> list[Target]:
         return [
-            item.replace(position=(0, 0, -0.4), axis=(2, 1, 1)) for item in self.population.items.values()
+            resized(item, 1, 1, position=(0, 0, -0.4), axis=(2, 1, 1))
+            for item in self.population.items.values()
         ]
 
     def terms(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,10 @@ class ComparisonResult(Result):
 
     def _ranked(self) -> str:
         label, unit = self.measure.label, self.measure.unit
-        scored = [f"{s.name} ({s.score:.3g} {unit})" for s in self.ranking if not np.isnan(s.score)]
+        scored = []
+        for figure, group in groupby((s for s in self.ranking if not np.isnan(s.score)), _rounded):
+            names = [s.name for s in group]
+            scored.append(f"{' and '.join(names)} ({'a tie at ' * (len(names) > 1)}{figure} {unit})")
         text = f"ranked by {label}: {', '.join(scored)}." if scored else f"none has a {label}."
         text += "".join(f" {s.name} is not ranked: {s.reason}." for s in self.ranking if np.isnan(s.score))
         if not isinstance(self.measure, ResolutionDepth):
@@ -115,3 +119,7 @@ class ComparisonResult(Result):
             "objects": {key: [row[key] for row in rows] for key in rows[0]},
             "depth_curves": {key: [value for curve in curves for value in curve[key]] for key in curves[0]},
         }
+
+
+def _rounded(standing: Standing) -> str:
+    return f"{standing.score:.3g}"

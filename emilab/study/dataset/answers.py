@@ -26,7 +26,7 @@ _LAYOUT = Layout(
         "depth": Quantity(["depth"], LENGTH),
         "score": Quantity(["score"]),
     },
-    ["sample", "x", "y", "z or depth"],
+    ["sample", "x or score", "y or score", "z or depth or score"],
 )
 _PRINCIPAL = re.compile(r"polari[sz]ability_(\d+(?:_\d+)?)")
 _FARTHEST = 1e12
@@ -43,6 +43,8 @@ class Answers(NamedTuple):
     scores: Floats | None
     #: The names of the columns that were not read.
     unused: list[str]
+    #: False for a table of scores alone.
+    has_positions: bool
 
 
 def read_answers(path: PathLike, count: int, sampling: Sampling, options: Mapping[str, Any]) -> Answers:
@@ -52,14 +54,7 @@ def read_answers(path: PathLike, count: int, sampling: Sampling, options: Mappin
     known = (samples >= 0) & (samples < count) & (samples == np.round(samples))
     table.refuse(~known, table.column("sample"), f"is not a sample's number, from 0 to {count - 1}")
 
-    axes = "x", "y", "z" if table.has("z") and "depth" not in table.header.chosen else "depth"
-    place = [table.column(axis) for axis in axes]
-    z = table.values("z") if axes[2] == "z" else -table.values("depth")
-    positions = np.column_stack([table.values("x", like="y"), table.values("y", like="x"), z])
-    for column, values in zip(place, positions.T, strict=True):
-        table.refuse(abs(values) > _FARTHEST, column, "is too far away to be a position")
-    _all_or_none(table, positions, place)
-
+    positions, place = _positions(table)
     principal = None
     if columns := _principal_columns(table, len(sampling)):
         units = VOLUME_RATE if isinstance(sampling, TimeGates) else VOLUME
@@ -67,9 +62,32 @@ def read_answers(path: PathLike, count: int, sampling: Sampling, options: Mappin
         _all_or_none(table, values, columns)
         principal = values.reshape(len(table), 3, -1)
     scores = table.values("score") if table.has("score") else None
+    if scores is not None and np.isnan(scores).all():
+        scores = None
+    if scores is None and not place:
+        raise InputError(f"{table.where_in_header()} has no positions, and its column of scores is empty")
     used = [table.column("sample"), *place, *columns, *table.header.candidates["score"]]
     unused = [table.names[column] for column in table.others(used)]
-    return Answers(samples.astype(np.int64), positions, principal, scores, unused)
+    return Answers(samples.astype(np.int64), positions, principal, scores, unused, bool(place))
+
+
+def _positions(table: Table) -> tuple[Floats, list[int]]:
+    """The positions (rows, 3), and their columns: none in a table of scores alone."""
+    axes = "x", "y", "z" if table.has("z") and "depth" not in table.header.chosen else "depth"
+    if not any(map(table.has, axes)):
+        return np.full((len(table), 3), np.nan), []
+    if lacking := [axis for axis in axes if not table.has(axis)]:
+        raise InputError(
+            f"{table.where_in_header()} has no column for {lacking[0].replace('depth', 'z or depth')}: "
+            "give all of x, y and z or depth, or only sample and score"
+        )
+    place = [table.column(axis) for axis in axes]
+    z = table.values("z") if axes[2] == "z" else -table.values("depth")
+    positions = np.column_stack([table.values("x", like="y"), table.values("y", like="x"), z])
+    for column, values in zip(place, positions.T, strict=True):
+        table.refuse(abs(values) > _FARTHEST, column, "is too far away to be a position")
+    _all_or_none(table, positions, place)
+    return positions, place
 
 
 def _principal_columns(table: Table, gates: int) -> list[int]:

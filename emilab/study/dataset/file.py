@@ -1,4 +1,4 @@
-"""Reading a data set, and copying it without its truth."""
+"""Reading a data set."""
 
 import json
 import operator
@@ -19,21 +19,23 @@ from emilab.base.records import check_plain
 from emilab.sensors.array import SensorArray
 from emilab.soundings.sites import Sites
 from emilab.soundings.sounding import Sounding
-from emilab.storage.atomic import PathLike, as_path, atomic_path, check_space
+from emilab.storage.atomic import PathLike, as_path
 from emilab.storage.hdf5 import attribute, if_sound, open_file, read_tree, reading
 from emilab.storage.hdf5_checks import Tree, contents
-from emilab.study.dataset.writer import DATASET, UNFINISHED, WHAT, BlockWriter, Column, file_bytes
+from emilab.study.dataset.writer import CHECKSUMS, DATASET, UNFINISHED, WHAT, checksums_of
 
 SPLITS = ("train", "validation", "test")
-#: All that a blind copy keeps of each sample.
-_MEASURED = ("data", "sigma", "sites/positions", "sites/rotations", "split")
-_COPIED_BYTES = 2**23
+#: The further split, whose tiers no other split has.
+SHIFTED = "shifted"
+_BYTES_AT_ONCE = 2**23
 #: Each column's kinds of NumPy type, and the shape of one sample's row.
 _LAYOUT: dict[str, tuple[str, tuple[int | str, ...]]] = {
     "data": ("fc", ("sites", "channels", "gates")),
     "sigma": ("f", ("sites", "channels", "gates")),
     "sites/positions": ("f", ("sites", 3)),
     "sites/rotations": ("f", ("sites", 3, 3)),
+    "sites/firings/positions": ("f", ("firings", 3)),
+    "sites/firings/rotations": ("f", ("firings", 3, 3)),
     "split": ("S", ()),
     "truth/axes": ("f", ("objects", 3, 3)),
     "truth/class": ("S", ("objects",)),
@@ -43,6 +45,8 @@ _LAYOUT: dict[str, tuple[str, tuple[int | str, ...]]] = {
     "truth/principal": ("fc", ("objects", 3, "gates")),
     "truth/sites/positions": ("f", ("sites", 3)),
     "truth/sites/rotations": ("f", ("sites", 3, 3)),
+    "truth/sites/firings/positions": ("f", ("firings", 3)),
+    "truth/sites/firings/rotations": ("f", ("firings", 3, 3)),
     "truth/tier": ("S", ()),
 }
 _LONGEST_TEXT = 1000
@@ -64,17 +68,26 @@ class Truth(NamedTuple):
     tier: str
 
 
+class _Open(NamedTuple):
+    process: int
+    file: Any
+    columns: dict[str, Any]
+    checksums: Any
+
+
 class Dataset:
     """The samples of a file, or of one `split`, each read when it is asked for. See `open_dataset`.
 
     `dataset[i]` is a dict of arrays and text, of the same shapes for every i, under the file's names with
     "_" for "/", and the sample's number in the file as "sample". It pickles, and survives a fork.
+    What is read is checked against its checksum, but for what is taken straight from `columns`.
     """
 
     def __init__(self, path: PathLike, split: str | None = None) -> None:
-        self.split = None if split is None else checks.choice("split", split, SPLITS)
+        self.split = None if split is None else checks.choice("split", split, (*SPLITS, SHIFTED))
         self.path = _file_at(path)
-        self._open: tuple[int, Any, dict[str, Any]] | None = None
+        self._open: _Open | None = None
+        self._last_sums: tuple[tuple[Any, Any], Any] | None = None
         file = open_file(self.path, WHAT)
         try:
             with reading(self.path):
@@ -84,27 +97,74 @@ class Dataset:
                 self.array = checks.instance("array", array, SensorArray)
                 self.lines = np.asarray(read_tree(_part(tree, "sites/lines")))
                 checks.floats("sites/lines", self.lines, (None,))
-                columns = _checked_columns(tree, self.array, len(self.lines))
+                self._open = self._opened(file, tree)
+                columns = self._open.columns
                 self.is_blind = "truth/count" not in columns
                 if not self.is_blind and not str(self.attributes.get("seed")).isdecimal():
                     raise InputError("it is damaged: it has its truth, but no seed")
                 #: Each sample's number in the file.
                 self.samples: range | Ints = range(len(columns["data"]))
                 if split is not None:
-                    self.samples = np.flatnonzero(columns["split"][()] == split.encode())
+                    self.samples = np.flatnonzero(self.rows("split", slice(None)) == split.encode())
         except BaseException:
             file.close()
             raise
-        self._open = os.getpid(), file, columns
 
     @property
     def columns(self) -> dict[str, Any]:
         """The h5py datasets that have one row for each sample of the whole file, by name."""
-        if self._open is None or self._open[0] != os.getpid():
+        return self._file().columns
+
+    def _file(self) -> _Open:
+        if self._open is None or self._open.process != os.getpid():
             file = open_file(self.path, WHAT)
             with reading(self.path):
-                self._open = os.getpid(), file, _checked_columns(contents(file), self.array, len(self.lines))
-        return self._open[2]
+                self._open, self._last_sums = self._opened(file, contents(file)), None
+        return self._open
+
+    def _opened(self, file: Any, tree: Tree) -> _Open:
+        columns, sums = _checked_columns(tree, self.array, len(self.lines)), None
+        if self.attributes["format_version"] > 1:
+            sums, members = _part(tree, CHECKSUMS)
+            if (
+                members is not None
+                or sums.shape != (len(columns["data"]), len(columns))
+                or sums.dtype != "u4"
+            ):
+                raise InputError(f"it is damaged: /{CHECKSUMS} does not fit its columns")
+        return _Open(os.getpid(), file, columns, sums)
+
+    def rows(self, name: str, part: slice) -> NDArray[Any]:
+        """A run of rows of one of the `columns`, numbered as in the whole file, once their checksums hold."""
+        _, _, columns, sums = self._file()
+        with reading(self.path):
+            rows: NDArray[Any] = columns[name][part]
+            if sums is None or not len(rows):
+                return rows
+            if self._last_sums is None or self._last_sums[0] != (part.start, part.stop):
+                self._last_sums = (part.start, part.stop), sums[part]
+            for row in np.flatnonzero(
+                checksums_of(rows) != self._last_sums[1][:, sorted(columns).index(name)]
+            ):
+                raise InputError(
+                    f"it is damaged, or was edited: the checksum of /{name} fails at sample "
+                    f"{(part.start or 0) + row}. Copy or write the data set again"
+                )
+        return rows
+
+    def parts(self) -> Iterator[slice]:
+        """The whole file's rows, in runs that fit in memory."""
+        data = self.columns["data"]
+        step = max(_BYTES_AT_ONCE // data[:1].nbytes, 1)
+        return (slice(first, first + step) for first in range(0, len(data), step))
+
+    def verify(self) -> None:
+        """Read the whole file, and raise `InputError` at the first row whose checksum fails."""
+        if self._file().checksums is None:
+            raise InputError(f"{self.path} is of format 1, whose rows have no checksums")
+        for part in self.parts():
+            for name in self.columns:
+                self.rows(name, part)
 
     @property
     def scenario(self) -> dict[str, Any] | None:
@@ -128,9 +188,9 @@ class Dataset:
 
     def sounding(self, index: int) -> Sounding:
         """What the instrument recorded, ready for `invert`."""
-        data, sigma, positions, rotations = (self._row(name, index) for name in _MEASURED[:4])
+        data, sigma, sites = self._row("data", index), self._row("sigma", index), self._sites("sites", index)
         with located(f"{self.path}: sample {self._sample(index)}"):
-            return Sounding(self.array, data, sigma, Sites(positions, rotations, self.lines))
+            return Sounding(self.array, data, sigma, sites)
 
     def truth(self, index: int) -> Truth:
         """What was there."""
@@ -139,10 +199,9 @@ class Dataset:
         classes, positions, axes, principal = (
             self._row(f"truth/{name}", index)[:count] for name in ("class", "position", "axes", "principal")
         )
-        poses = self._row("truth/sites/positions", index), self._row("truth/sites/rotations", index)
+        sites = self._sites("truth/sites", index)
         with located(f"{self.path}: sample {self._sample(index)}"):
             checks.count("truth/count", count, 0, len(classes))
-            sites = Sites(*poses, lines=self.lines)
         is_munition, tier = bool(self._row("truth/is_munition", index)), self._row("truth/tier", index)
         return Truth(tuple(classes), is_munition, positions, axes, principal, sites, tier)
 
@@ -153,14 +212,27 @@ class Dataset:
 
     def close(self) -> None:
         """Let go of the file. Reading opens it again."""
-        if self._open is not None and self._open[0] == os.getpid():
-            self._open[1].close()
+        if self._open is not None and self._open.process == os.getpid():
+            self._open.file.close()
         self._open = None
 
     def _row(self, name: str, index: int) -> Any:
-        column, sample = self.columns[name], self._sample(index)
+        sample = self._sample(index)
+        row = self.rows(name, slice(sample, sample + 1))[0]
         with reading(self.path):
-            return _decoded(column[sample])
+            return _decoded(row)
+
+    def _sites(self, group: str, index: int) -> Sites:
+        own, firings = (
+            [
+                self._row(name, index)
+                for name in (f"{at}/positions", f"{at}/rotations")
+                if name in self.columns
+            ]
+            for at in (group, f"{group}/firings")
+        )
+        with located(f"{self.path}: sample {self._sample(index)}"):
+            return Sites(own[0], own[1], self.lines, Sites(*firings) if firings else None)
 
     def _sample(self, index: int) -> int:
         try:
@@ -185,49 +257,8 @@ class Dataset:
 
 
 def open_dataset(path: PathLike, split: str | None = None) -> Dataset:
-    """Lazy access to a data set's file or folder: to all, or to "train", "validation" or "test"."""
+    """Lazy access to a data set's file or folder: all, or "train", "validation", "test" or "shifted"."""
     return Dataset(path, split)
-
-
-def blind_copy(path: PathLike, copy: PathLike) -> None:
-    """Write a new file with the soundings and splits of a data set, and no truth, tier, seed or scenario.
-
-    No file is replaced. One that is this very copy already is left as it is.
-    """
-    with open_dataset(path) as dataset:
-        if os.path.lexists(as_path(copy)):
-            if _is_copy(copy, dataset):
-                return
-            raise InputError(f"{copy} exists: remove it, or choose another name")
-        kept = {name: dataset.columns[name] for name in _MEASURED}
-        columns = {
-            name: Column(c.shape[1:], c.dtype, str(attribute(c, "units") or "")) for name, c in kept.items()
-        }
-        step = max(1, _COPIED_BYTES // columns["data"].row_bytes)
-        with atomic_path(copy) as temporary, temporary.open("wb", buffering=0) as file:
-            check_space(as_path(copy), file_bytes(len(dataset), columns))
-            writer = BlockWriter(file, len(dataset), columns, fixed_record(dataset.array, dataset.lines), {})
-            for first in range(0, len(dataset), step):
-                with reading(dataset.path):
-                    rows = {name: column[first : first + step] for name, column in kept.items()}
-                writer.write((first, rows))
-            writer.finish()
-
-
-def _is_copy(path: PathLike, dataset: Dataset) -> bool:
-    """Whether a file is blind, and has the same instrument and soundings as `dataset`."""
-    with if_sound(), open_dataset(path) as other, reading(other.path):
-        return (
-            other.columns.keys() == set(_MEASURED)
-            and (len(other), other.array) == (len(dataset), dataset.array)
-            and np.array_equal(other.lines, dataset.lines)
-            and all(
-                column[first : first + 64].tobytes() == dataset.columns[name][first : first + 64].tobytes()
-                for name, column in other.columns.items()
-                for first in range(0, len(dataset), 64)
-            )
-        )
-    return False
 
 
 def fixed_record(array: SensorArray, lines: Ints) -> dict[str, Any]:
@@ -264,10 +295,12 @@ def _checked_columns(tree: Tree, array: SensorArray, sites: int) -> dict[str, An
         "sites": sites,
         "channels": array.channels,
         "gates": len(array.sampling),
+        "firings": sites * len(array.transmitters),
         3: 3,
     }
     columns = {}
-    for name in _LAYOUT if "truth" in (tree.members or {}) else _MEASURED:
+    lacking = {"truth", "firings"} - {*(tree.members or {}), *(_part(tree, "sites").members or {})}
+    for name in (name for name in _LAYOUT if not lacking.intersection(name.split("/"))):
         (column, members), (kinds, row) = _part(tree, name), _LAYOUT[name]
         shape: tuple[int, ...] = (column.shape or ()) if members is None else ()
         axes = ("count", *row)

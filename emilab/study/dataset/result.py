@@ -2,17 +2,22 @@
 
 import shutil
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 from emilab.base import checks
 from emilab.base.errors import InputError
+from emilab.simulation.population import Population
 from emilab.storage.atomic import PathLike, as_path, atomic_path
 from emilab.storage.result import Columns, Result
 from emilab.study.claim import journal_in
-from emilab.study.dataset.file import SPLITS, Dataset, fingerprint_in, open_dataset
+from emilab.study.dataset.file import SHIFTED, SPLITS, Dataset, fingerprint_in, open_dataset
+from emilab.study.dataset.shortcuts import Audit, Findings
 from emilab.study.dataset.writer import DATASET
 from emilab.study.outputs import files_of
 
@@ -37,11 +42,16 @@ class Census(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class DatasetResult(Result):
-    """The file at `path`. After a run with no folder it is temporary, and `save` keeps a copy."""
+    """The file at `path`. After a run with no folder it is temporary, and `save` keeps a copy.
+
+    The card's library holds the munitions of the `populations`, and it inverts `reference` samples a figure.
+    """
 
     path: Path
     title: str
     provenance: dict[str, Any]
+    populations: Sequence[Population] = ()
+    reference: int = 0
 
     def open(self, split: str | None = None) -> Dataset:
         """The samples, as `open_dataset` gives them."""
@@ -54,7 +64,7 @@ class DatasetResult(Result):
         names = ("truth/tier", "split", "truth/is_munition", "truth/count", "truth/class", "truth/position")
         with self.open() as dataset:
             for first in range(0, len(dataset), _ROWS_AT_ONCE):
-                parts = (dataset.columns[name][first : first + _ROWS_AT_ONCE].tolist() for name in names)
+                parts = (dataset.rows(name, slice(first, first + _ROWS_AT_ONCE)).tolist() for name in names)
                 for sample, row in enumerate(zip(*parts, strict=True), first):
                     tier, (split, is_munition, count, classes, positions) = row[0].decode(), row[1:]
                     census.firsts.setdefault(tier, sample)
@@ -66,12 +76,24 @@ class DatasetResult(Result):
                         census.depths[tier, int(-z / DEPTH_BIN)] += 1
         return census
 
+    @cached_property
+    def audit(self) -> Findings:
+        """What the set gives away, and the scores to beat. It is worked out when it is first asked for."""
+        with self.open() as dataset, threadpool_limits(1):
+            audit = Audit(dataset)
+            references = audit.references(self.populations, self.reference)
+            return Findings(audit.shortcuts(self.reference), audit.twins(), references)
+
+    @property
+    def _splits(self) -> list[str]:
+        return [*SPLITS, *{split for _, split in self.census.splits} & {SHIFTED}]
+
     def headline(self) -> str:
         figures = self.summary()
         splits = ", ".join(f"{count:,} {split}" for split, count in figures["splits"].items())
         return (
             f"{DATASET} holds {figures['count']:,} labelled sounding{'s' * (figures['count'] > 1)} "
-            f"({splits}), {figures['munitions']:,} of them over a munition."
+            f"({splits}), {figures['munitions']:,} of them over a munition.{self.audit.in_words()}"
         )
 
     def summary(self) -> dict[str, Any]:
@@ -84,8 +106,9 @@ class DatasetResult(Result):
             "dtype": dtype.name,
             "bytes": self.path.stat().st_size,
             "munitions": sum(tiers["munitions"]),
-            "splits": {split: sum(tiers[split]) for split in SPLITS},
+            "splits": {split: sum(tiers[split]) for split in self._splits},
             "tiers": dict(zip(tiers["tier"], tiers["samples"], strict=True)),
+            **self.audit.summary(),
         }
 
     def tables(self) -> dict[str, Columns]:
@@ -94,11 +117,15 @@ class DatasetResult(Result):
         return {
             "tiers": {
                 "tier": tiers,
-                "samples": [sum(splits[tier, split] for split in SPLITS) for tier in tiers],
-                **{split: [splits[tier, split] for tier in tiers] for split in SPLITS},
+                "samples": [sum(splits[tier, split] for split in self._splits) for tier in tiers],
+                **{split: [splits[tier, split] for tier in tiers] for split in self._splits},
                 **{key: [contents[tier, key] for tier in tiers] for key in ("munitions", "several objects")},
             },
             "classes": {"class": names, **{f"in {t}": [classes[t, name] for name in names] for t in tiers}},
+            **{
+                name: {key: [row[key] for row in rows] for key in rows[0]}
+                for name, rows in (("shortcuts", self.audit.shortcuts), ("references", self.audit.references))
+            },
         }
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:

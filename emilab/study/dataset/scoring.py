@@ -1,7 +1,7 @@
 """Marking answers against a data set's truth."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import Any, Unpack
 
@@ -38,6 +38,15 @@ class ScoreResult(Result):
     notes: list[str]
     title: str
     provenance: dict[str, Any]
+    #: False for scores alone, which leave the objects unmarked.
+    has_positions: bool = True
+
+    def answered(self) -> "ScoreResult":
+        """The marks of the samples that have an answer."""
+        samples = {name: values[self.samples["answered"]] for name, values in self.samples.items()}
+        kept = np.isin(self.objects["sample"], samples["sample"])
+        objects = {name: values[kept] for name, values in self.objects.items()}
+        return replace(self, samples=samples, objects=objects, roc=_roc(samples))
 
     def figures(self, tier: str | None = None) -> dict[str, Any]:
         """The marks of all samples, or of one tier. Errors are those of the objects that were found."""
@@ -48,10 +57,11 @@ class ScoreResult(Result):
             }
             for table in (self.samples, self.objects)
         )
-        found = objects["found"]
+        found, curve = objects["found"], _roc(samples)
         return {
             "samples": len(samples["sample"]),
             "unanswered": int((~samples["answered"]).sum()),
+            "auc": np.nan if curve is None else curve.auc,
             "count_correct": float(np.mean(samples["count"] == samples["true_count"])),
             "objects": len(found),
             "found": int(found.sum()),
@@ -63,6 +73,23 @@ class ScoreResult(Result):
 
     def headline(self) -> str:
         marks = self.figures()
+        if not marks["unanswered"]:
+            return self._in_words()
+        return (
+            f"Answered {marks['samples'] - marks['unanswered']:,} of {marks['samples']:,} samples. On those: "
+            f"{self.answered()._in_words()} Samples with no answer: {marks['unanswered']:,}."
+            + (f" With them dug last, the AUC is {self.roc.auc:.3f}." if self.roc is not None else "")
+        )
+
+    def _in_words(self) -> str:
+        marks = self.figures()
+        if not self.has_positions:
+            if self.roc is None:
+                return f"Scores for {marks['samples']:,} samples, all of one class, which give no ROC curve."
+            return (
+                f"AUC {self.roc.auc:.3f} over {marks['samples']:,} samples, with "
+                f"{self.roc.clutter_fraction:.1%} of the clutter dug before the last munition."
+            )
         text = (
             f"Found {marks['found']:,} of {marks['objects']:,} objects within {100 * self.tolerance:g} cm, "
             f"with {marks['spurious']:,} spurious. The count is right in {marks['count_correct']:.1%} of "
@@ -74,11 +101,13 @@ class ScoreResult(Result):
             text += f" Median polarizability error {marks['polarizability_error_median']:.1%}."
         if self.roc is not None:
             text += f" AUC {self.roc.auc:.3f}."
-        return text + f" Samples with no answer: {marks['unanswered']:,}." * bool(marks["unanswered"])
+        return text
 
     def summary(self) -> dict[str, Any]:
         return {
             **self.figures(),
+            "answered": self.answered().figures(),
+            "has_positions": self.has_positions,
             "tolerance": self.tolerance,
             "auc": None if self.roc is None else self.roc.auc,
             "clutter_fraction": None if self.roc is None else self.roc.clutter_fraction,
@@ -87,7 +116,9 @@ class ScoreResult(Result):
         }
 
     def tables(self) -> dict[str, Columns]:
-        tables: dict[str, Columns] = {"marked_samples": self.samples, "marked_objects": self.objects}
+        tables: dict[str, Columns] = {"marked_samples": self.samples}
+        if self.has_positions:
+            tables["marked_objects"] = self.objects
         if self.roc is not None:
             tables["roc"] = {"clutter": self.roc.clutter, "munitions": self.roc.munitions}
         return tables
@@ -105,7 +136,8 @@ def score_answers(
 
     The table has one row an object: `sample`, `x`, `y`, and `z` or `depth`. It may add a `score`, higher for
     a likelier munition, and `polarizability_1` to `_3` (magnitudes summed over gates) or `polarizability_1_1`
-    onwards (by axis and gate). An object is found if its answer lies within `tolerance` metres. A sample
+    onwards (by axis and gate). Or it has `sample` and `score` alone.
+    An object is found if its answer lies within `tolerance` metres. A sample
     with no row has found nothing, and is dug last. The `options` are `encoding`, `decimal`, `columns`
     and `units`.
     """
@@ -124,17 +156,24 @@ def score_answers(
     notes = [f"Columns that were not read: {', '.join(given.unused)}."] * bool(given.unused)
     if outside := int((~np.isin(given.samples, samples["sample"])).sum()):
         notes.append(f"Rows left out for lying outside the {split} split: {outside:,}.")
-    curve, labels = None, samples["is_munition"]
-    if given.scores is not None and 0 < labels.sum() < len(labels):
-        ranks = np.unique(np.nan_to_num(samples["score"], nan=-np.inf), return_inverse=True)[1]
-        curve = roc(ranks, labels)
-    else:
-        notes.append("There is no ROC curve: it needs a column `score`, and both munitions and clutter.")
+    if (curve := _roc(samples)) is None:
+        notes.append(
+            "There is no ROC curve: it needs numbers in a column `score`, and both munitions and clutter."
+        )
     marking = {"answers": as_path(answers).name, "split": split, "tolerance": tolerance, **plain(options)}
     provenance = provenance_of(opened.scenario or {}, int(opened.attributes["seed"])) | {"marking": marking}
+    title = f"The score of {marking['answers']}"
     return ScoreResult(
-        samples, objects, sounding, curve, tolerance, notes, f"The score of {marking['answers']}", provenance
+        samples, objects, sounding, curve, tolerance, notes, title, provenance, given.has_positions
     )
+
+
+def _roc(samples: dict[str, NDArray[Any]]) -> Roc | None:
+    """A sample with no score is dug last."""
+    scores, labels = samples["score"], samples["is_munition"]
+    if np.isnan(scores).all() or not 0 < labels.sum() < len(labels):
+        return None
+    return roc(np.unique(np.nan_to_num(scores, nan=-np.inf), return_inverse=True)[1], labels)
 
 
 def _marked(dataset: Dataset, answers: Answers, tolerance: float) -> list[dict[str, NDArray[Any]]]:
@@ -143,7 +182,7 @@ def _marked(dataset: Dataset, answers: Answers, tolerance: float) -> list[dict[s
     for row, sample in enumerate(answers.samples.tolist()):
         rows_of[sample].append(row)
     names = ("tier", "count", "is_munition", "class", "position")
-    truth = (dataset.columns[f"truth/{name}"][()][dataset.samples] for name in names)
+    truth = (dataset.rows(f"truth/{name}", slice(None))[dataset.samples] for name in names)
     samples, objects = [], []
     for sample, tier, count, is_munition, classes, positions in zip(dataset.samples, *truth, strict=True):
         rows = rows_of.get(sample, [])
@@ -154,7 +193,7 @@ def _marked(dataset: Dataset, answers: Answers, tolerance: float) -> list[dict[s
         for true, fitted, distance in match_positions(positions[:count], answers.positions[placed]):
             errors[true, 0] = distance
             if answers.principal is not None:
-                principal = dataset.columns["truth/principal"][sample, true]
+                principal = dataset.rows("truth/principal", slice(sample, sample + 1))[0, true]
                 errors[true, 1] = _principal_error(answers.principal[placed[fitted]], principal)
         objects += [
             (sample, tier.decode(), name.decode(), x, y, -z, error[0] <= tolerance, *error)

@@ -20,6 +20,8 @@ from emilab.storage.hdf5 import LAYOUT, header, write_items
 WHAT = "data set"
 #: A data set, and the same while it is being written.
 DATASET, UNFINISHED = "dataset.h5", "dataset.unfinished"
+#: The dataset (samples, columns) of each row's CRC-32, with the columns in the order of their names.
+CHECKSUMS = "checksums"
 #: A block's first row, and its rows by the name of their dataset.
 Block = tuple[int, Mapping[str, NDArray[Any]]]
 #: A written block's first row, number of rows and CRC-32.
@@ -40,7 +42,16 @@ class Column(NamedTuple):
 
 def file_bytes(count: int, columns: Mapping[str, Column]) -> int:
     """The size of a file's rows, beside which its structure is slight."""
-    return count * sum(column.row_bytes for column in columns.values())
+    return count * sum(column.row_bytes for column in _with_checksums(columns).values())
+
+
+def checksums_of(rows: NDArray[Any]) -> list[int]:
+    """The CRC-32 of the bytes of each row."""
+    return [zlib.crc32(row.data) for row in np.ascontiguousarray(rows).reshape(len(rows), -1).view(np.uint8)]
+
+
+def _with_checksums(columns: Mapping[str, Column]) -> dict[str, Column]:
+    return {**columns, CHECKSUMS: Column((len(columns),), np.dtype("u4"))}
 
 
 class BlockWriter:
@@ -56,13 +67,14 @@ class BlockWriter:
     ) -> None:
         import h5py
 
-        self._file, self._columns, self._structure = file, columns, _Sketch()
+        self._file, self._columns, self._structure = file, _with_checksums(columns), _Sketch()
+        self._summed = sorted(columns)
         self._offsets: dict[str, int] = {}
         with h5py.File(self._structure, "w", libver=LAYOUT) as sketch:
             sketch.attrs.update({**header(WHAT), **attributes})
             write_items(sketch, record)
             sketch["gates"].attrs["units"] = "Hz" if columns["data"].dtype.kind == "c" else "s"
-            for name, column in columns.items():
+            for name, column in self._columns.items():
                 options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
                 options.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
@@ -70,10 +82,13 @@ class BlockWriter:
                 if column.units:
                     dataset.attrs["units"] = column.units
                 self._offsets[name] = dataset.id.get_offset()
+            sketch[CHECKSUMS].attrs["columns"] = " ".join(self._summed)
 
     def write(self, block: Block) -> Receipt:
         """Put a block in its place."""
-        (first, rows), checksum = block, 0
+        (first, given), checksum = block, 0
+        rows = {name: np.asarray(given[name], self._columns[name].dtype) for name in self._summed}
+        rows[CHECKSUMS] = np.transpose(list(map(checksums_of, rows.values())))
         for name, column in self._visit(first):
             content = np.asarray(rows[name], column.dtype).tobytes()
             write_all(self._file, content)

@@ -11,10 +11,10 @@ from scipy.special import chdtri
 
 from emilab.base.arrays import Floats, Values
 from emilab.design.covariance import Covariance, Poses, covariance
-from emilab.study.monte_carlo.sweep import settings_text
 from emilab.study.monte_carlo.trial import Case, Trial
 from emilab.study.names import object_names
 from emilab.study.statistics import Estimate, mean, root_mean_square, share, spread
+from emilab.study.sweep import settings_text
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -8,8 +8,8 @@ import numpy as np
 
 from emilab.storage.result import Columns, Result
 from emilab.study.monte_carlo.outcome import Outcome, real_parts
-from emilab.study.monte_carlo.sweep import cell
 from emilab.study.statistics import Estimate
+from emilab.study.sweep import cell
 
 Row = dict[str, Any]
 

@@ -15,9 +15,9 @@ from emilab.running.runner import Runner
 from emilab.simulation.scene import Scene
 from emilab.study.monte_carlo.outcome import Outcome
 from emilab.study.monte_carlo.result import MonteCarloResult
-from emilab.study.monte_carlo.sweep import settings_text, swept
 from emilab.study.monte_carlo.trial import Case, Trial, run_trial
 from emilab.study.study import ResumableStudy
+from emilab.study.sweep import settings_text, swept
 
 _MOST_CASES = 10_000
 

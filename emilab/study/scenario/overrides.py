@@ -7,7 +7,7 @@ from typing import Any
 from emilab.base import checks
 from emilab.base.errors import InputError, located
 from emilab.base.limits import MOST_NESTING
-from emilab.base.records import check_plain, entry, join, replaced
+from emilab.base.records import check_plain, entry, join, replaced, steps_of
 from emilab.sensors.plain import plain
 from emilab.sensors.presets import PRESETS
 from emilab.simulation.placement import warn_of_unused_height
@@ -33,7 +33,7 @@ def parse_override(text: str) -> tuple[str, Any]:
 def with_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with dotted keys set. A list's entries count from 0, as "target.0" or "target[0]"."""
     for key, value in checks.instance("overrides", overrides, Mapping).items():  # type: ignore[type-abstract]
-        steps = re.sub(r"\[(\d+)\]", r".\1", checks.instance("overrides: a key", key, str)).split(".")
+        steps = steps_of(checks.instance("overrides: a key", key, str))
         if not all(steps) or len(steps) > MOST_NESTING:
             raise InputError(f"cannot set {key!r}: a key is names and list indices joined by dots")
         with located(f"cannot set {key}"):

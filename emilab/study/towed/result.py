@@ -8,7 +8,7 @@ from typing import Any
 from emilab.simulation.laying import Buried
 from emilab.simulation.towed_site import TowedSite
 from emilab.storage.result import Columns, Result
-from emilab.study.monte_carlo.sweep import cell, settings_text
+from emilab.study.sweep import cell, settings_text
 from emilab.study.towed.logger import write_log
 from emilab.study.towed.score import SiteScore
 from emilab.survey.ranking import RankedResult
@@ -33,11 +33,20 @@ class TowedResult(Result):
     def headline(self) -> str:
         if len(self.scores) == 1:
             return _in_words(self.scores[0])
-        best, *_, worst = sorted(self.scores, key=_shortfall)
-        return " ".join(
-            f"{word} of {len(self.scores)} cases, {settings_text(score.settings)}: {_in_words(score)}"
-            for word, score in (("The best", best), ("The worst", worst))
-        )
+        ordered, count = sorted(self.scores, key=_shortfall), len(self.scores)
+        if _shortfall(ordered[0]) == _shortfall(ordered[-1]):
+            first = self.scores[0]
+            return f"The {count} cases tie. With {settings_text(first.settings)}: {_in_words(first)}"
+        sentences = []
+        for word, score in (("best", ordered[0]), ("worst", ordered[-1])):
+            tied = sum(_shortfall(other) == _shortfall(score) for other in ordered)
+            lead = f"The {word} of {count} cases"
+            if tied > 1:
+                lead = (
+                    f"{tied} of {count} cases tie for the {word}. The {'first' if word == 'best' else 'last'}"
+                )
+            sentences.append(f"{lead}, {settings_text(score.settings)}: {_in_words(score)}")
+        return " ".join(sentences)
 
     def summary(self) -> dict[str, Any]:
         cases = [{"settings": dict(score.settings), **score.figures()} for score in self.scores]

@@ -24,9 +24,9 @@ from emilab.simulation.laying import Buried, truth_columns
 from emilab.simulation.population import Population
 from emilab.simulation.tow import Tow
 from emilab.simulation.towed_site import TowedSite
-from emilab.study.monte_carlo.sweep import settings_text, swept
 from emilab.study.round_trip.site import library_of
 from emilab.study.study import ResumableStudy
+from emilab.study.sweep import settings_text, swept
 from emilab.study.towed.logger import write_log
 from emilab.study.towed.result import TowedResult
 from emilab.study.towed.score import SiteScore, pair, positions_of

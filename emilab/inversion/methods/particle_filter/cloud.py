@@ -167,9 +167,8 @@ class Cloud:
         """The mean step, and the Cholesky factor of the precision, that would leave a Gaussian as it is."""
         precisions = self.precisions(particles, shares)
         newton = np.linalg.solve(precisions, (shares @ particles.gradients)[..., None])[..., 0]
-        return strides[:, None] * newton, np.linalg.cholesky(
-            precisions / (strides * (2 - strides))[:, None, None]
-        )
+        roots = np.linalg.cholesky(precisions / (strides * (2 - strides))[:, None, None])
+        return strides[:, None] * newton, np.asarray(roots, dtype=float)
 
     def _move(self, shares: Floats) -> float:
         """One Gauss-Newton move of each particle. Gives the mean share by which they were renewed."""

@@ -15,6 +15,7 @@ from emilab.inversion.fit import Fit, FittedObject
 from emilab.inversion.matching import Match, match_positions
 from emilab.simulation.scene import Scene
 from emilab.soundings.sounding import Sounding
+from emilab.targets.target import Body
 
 #: A function from a sounding to a `Fit` or to positions (n, 3).
 Solver = Callable[[Sounding], Any]
@@ -61,10 +62,11 @@ def judge(solver: Solver, scene: Scene, seed: int, tolerance: float) -> Fault | 
     if len(found) != len(true):
         return Fault(f"the count is {len(found)}, but the scene has {len(true)}{listing}", seed)
     matches = match_positions(true, np.clip(found, -1e100, 1e100))
-    worst = max(matches, key=lambda match: match.distance, default=None)
-    if worst and worst.distance > tolerance:
+    allowed = [tolerance + _leeway(scene, body) for body in scene.target.members]
+    worst = max(matches, key=lambda match: match.distance - allowed[match.true], default=None)
+    if worst and worst.distance > allowed[worst.true]:
         off = f"object {worst.true} is placed {100 * worst.distance:.3g} cm from its true position"
-        return Fault(f"{off}, beyond the {100 * tolerance:g} cm allowed{listing}", seed)
+        return Fault(f"{off}, beyond the {100 * allowed[worst.true]:.3g} cm allowed{listing}", seed)
     return Answer(answer if isinstance(answer, Fit) else None, matches)
 
 
@@ -104,6 +106,11 @@ def judge_batch(solver: Solver, scene: Scene, seed: int, tolerance: float) -> Fa
 def point(position: Floats) -> str:
     """A position in metres, to the millimetre."""
     return "({:z.3f}, {:z.3f}, {:z.3f})".format(*position)
+
+
+def _leeway(scene: Scene, body: Body) -> float:
+    """A whole body's near end answers most, and the data may not tell that from a dipole that lies nearer."""
+    return body.extent.length / 4 if scene.response == "full" and body.extent else 0
 
 
 def _positions(answer: Any) -> Floats:
