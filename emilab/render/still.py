@@ -1,5 +1,6 @@
 """A drawing as a still picture: PyVista's where OpenGL works, and Matplotlib's otherwise."""
 
+import io
 import json
 import os
 import subprocess
@@ -64,12 +65,20 @@ def still(drawing: Drawing, ready: Backdrop | None = None) -> Still:
         axes = figure.add_axes((0, 0, 1, 1))
         if image is None:
             _geometry(axes, drawing, view)
-        else:
-            axes.imshow(image, extent=window, aspect="auto", interpolation="nearest")
         axes.set(xlim=window[:2], ylim=window[2:])
         axes.set_axis_off()
         _annotations(axes, drawing, view, (window[1] - window[0]) / _ACROSS)
-        return Still(png(figure), note)
+        return Still(png(figure) if image is None else _laid_over(image, figure), note)
+
+
+def _laid_over(image: Any, figure: Figure) -> bytes:
+    """The figure's marks over an image of its size. Matplotlib would take 100 MB to draw the image itself."""
+    figure.set_facecolor("none")
+    with Image.open(io.BytesIO(png(figure))) as marks, io.BytesIO() as buffer:
+        Image.alpha_composite(Image.fromarray(image).convert("RGBA"), marks).save(
+            buffer, "png", dpi=(DPI, DPI)
+        )
+        return buffer.getvalue()
 
 
 def run_pyvista(drawing: Drawing, timeout: float | None = None, **job: Any) -> bool:

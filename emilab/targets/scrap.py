@@ -14,7 +14,7 @@ from emilab.base.overrides import check_override
 from emilab.sensors.coils import ORIGIN, UP
 from emilab.sensors.sampling import Sampling
 from emilab.targets.decay import Poles
-from emilab.targets.eddy.response import level_for, poles
+from emilab.targets.eddy.response import level_for, pole_terms
 from emilab.targets.eddy.section import Section
 from emilab.targets.extent import Extent, rectangle
 from emilab.targets.families import centred
@@ -128,7 +128,7 @@ class Fragment(Body, kind="fragment"):
         """The responses along the normal, the length and the width, refined if `sampling` needs it."""
         aspects = FLAT[self.shape].aspects
         area, laws = self.length * self.width, []
-        rounds: dict[int, tuple[Poles, Poles]] = {}
+        rounds: dict[int, tuple[Section, int]] = {}
         for diameter, direction in ((np.sqrt(area), 0), (self.length, 1), (self.width, 1)):
             # Between two shipped aspects the responses are mixed, which keeps every amplitude positive.
             place = np.interp(np.log(diameter / self.thickness), np.log(aspects), range(len(aspects)))
@@ -139,13 +139,11 @@ class Fragment(Body, kind="fragment"):
                     if aspect not in rounds:
                         unit = _unit_round(self.shape, aspect, self.material.permeability)
                         section = unit.scaled(self.thickness, self.material.conductivity)
-                        rounds[aspect] = poles(
-                            section, 0 if sampling is None else level_for(section, sampling)
-                        )
-                    law, weight = rounds[aspect][direction], share * area / across**2
-                    rates.append(law.rates)
-                    amplitudes.append(weight * law.amplitudes)
-                    static += weight * law.static
+                        rounds[aspect] = section, 0 if sampling is None else level_for(section, sampling)
+                    own, weight = pole_terms(*rounds[aspect], direction), share * area / across**2
+                    rates.append(own[0])
+                    amplitudes.append(weight * own[1])
+                    static += weight * own[2]
             laws.append(Poles(np.concatenate(rates), np.concatenate(amplitudes), static))
         return laws
 

@@ -50,9 +50,9 @@ class Findings(NamedTuple):
     def in_words(self) -> str:
         """The known figures as sentences, each after a space."""
         twins, tested = self.twins
-        alone = [f"{row['shortcut']} {row['auc']:.2f}" for row in self.shortcuts if row["auc"] is not None]
+        alone = [f"{row['shortcut']} {_auc_text(row)}" for row in self.shortcuts if row["auc"] is not None]
         tests = [row for row in self.references if row["split"] == "test" and row["auc"] is not None]
-        beaten = [f"{row['model']} {row['auc']:.2f}" for row in tests]
+        beaten = [f"{row['model']} {_auc_text(row)}" for row in tests]
         return (
             f" AUC of one number alone: {', '.join(alone)}." * bool(alone)
             + f" Test munitions with a twin in training: {twins} of {tested}." * bool(tested)
@@ -139,6 +139,10 @@ class Audit:
         curves = np.array([self._row("truth/principal", i)[0] for i in samples])
         order = np.argsort(-abs(curves).sum(axis=2), axis=1)
         return np.take_along_axis(curves, order[..., None], axis=1).reshape(len(samples), -1).view(float)
+
+
+def _auc_text(row: Row) -> str:
+    return f"{row['auc']:.2f}" + (f" ± {row['auc_sigma']:.2f}" if row["auc_sigma"] else "")
 
 
 def _misfit(sounding: Sounding) -> float:

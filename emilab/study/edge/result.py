@@ -137,7 +137,8 @@ class EdgeResult(Result):
         lines = self.sentences()
         if failure := self.failure:
             where = AXES[failure.axis].at(failure.level)
-            lines.append(f"Its simplest failure, with {where}: {failure.text.splitlines()[0]}.")
+            excuse = " Noise alone may explain it." * (failure.chance < _AVOIDABLE)
+            lines.append(f"Its simplest failure, with {where}: {failure.text.splitlines()[0]}.{excuse}")
         return "\n".join(lines)
 
     def summary(self) -> dict[str, Any]:

@@ -35,11 +35,13 @@ def level_for(section: Section, sampling: Sampling) -> int:
 
 def poles(section: Section, level: int) -> tuple[Poles, Poles]:
     """The axial and the transverse polarizability."""
-    axial, transverse = (
-        Poles(rates / section.time, couplings[:, 0] ** 2 * section.size**3, static[0, 0] * section.size**3)
-        for rates, couplings, static, _ in (modes(section, level, order, False) for order in (0, 1))
-    )
-    return axial, transverse
+    return Poles(*pole_terms(section, level, 0)), Poles(*pole_terms(section, level, 1))
+
+
+def pole_terms(section: Section, level: int, order: int) -> tuple[Floats, Floats, float]:
+    """The rates, amplitudes and static value of the axial polarizability (`order` 0) or the transverse."""
+    rates, couplings, static, _ = modes(section, level, order, False)
+    return rates / section.time, couplings[:, 0] ** 2 * section.size**3, static[0, 0] * section.size**3
 
 
 def full_ports(section: Section, level: int, position: Floats, axes: Floats, probe: Probe) -> Ports:
