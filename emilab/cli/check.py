@@ -56,7 +56,7 @@ def check(
     if map_:
         from emilab.study.edge.axes import AXES
         from emilab.study.edge.study import EdgeStudy
-        from emilab.study.kit.recipe import ARRAYS, checked_names
+        from emilab.study.kit.scope import ARRAYS, checked_names
 
         if objects or resolution is not None or len(array or []) > 1:
             raise InputError("--map takes one --array, and has no use for --objects or --resolution")

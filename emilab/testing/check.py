@@ -14,9 +14,10 @@ from emilab.sensors.plain import plain
 from emilab.simulation.scene import Scene
 from emilab.storage.atomic import PathLike, as_path
 from emilab.study.inversion import InversionStudy
-from emilab.study.kit import recipe
+from emilab.study.kit import recipe, scope
 from emilab.study.kit.cases import ATTEMPTS, Case, build, shrink
-from emilab.study.kit.recipe import ARRAYS, FIELD, PAIRS, VARIATIONS, Arrays, Choose
+from emilab.study.kit.recipe import Choose
+from emilab.study.kit.scope import ARRAYS, FIELD, PAIRS, VARIATIONS, Arrays
 from emilab.study.kit.verdicts import Fault, Solver, judge, judge_batch, point
 from emilab.study.scenario.files import save_toml
 
@@ -105,7 +106,7 @@ def check_inversion(
     """
     if not callable(solver):
         raise InputError(f"solver must be a function of a Sounding, not {solver!r}")
-    instruments, counts = recipe.checked_arrays(arrays), recipe.checked_counts(objects)
+    instruments, counts = scope.checked_arrays(arrays), scope.checked_counts(objects)
     wanted, skipped = _named(PROPERTIES if properties is None else properties), _named(skip)
     examples, seed = max(checks.count("examples", examples), len(instruments)), checks.count("seed", seed, 0)
     resolution, tolerance = checks.positive("resolution", resolution), checks.positive("tolerance", tolerance)
@@ -125,9 +126,9 @@ def check_inversion(
     if "recovery" not in wanted or "recovery" in skipped:
         by_property["count"] = some
     plan = [
-        Trials(name, [v for v in _EVERY_PROPERTY[name] if v not in skipped], instruments, scope, resolution)
+        Trials(name, [v for v in _EVERY_PROPERTY[name] if v not in skipped], instruments, own, resolution)
         for name in wanted
-        if name not in skipped and (scope := by_property.get(name, some))
+        if name not in skipped and (own := by_property.get(name, some))
     ]
     if not plan:
         raise InputError("properties, skip and objects leave nothing to check")
@@ -152,7 +153,7 @@ def check_inversion(
 
 
 def _named(names: str | Iterable[str]) -> list[str]:
-    given = recipe.checked_names("property", names, [*_EVERY_PROPERTY, "field"])
+    given = scope.checked_names("property", names, [*_EVERY_PROPERTY, "field"])
     return [name for name in _EVERY_PROPERTY if name in given or (name in FIELD and "field" in given)]
 
 

@@ -17,7 +17,7 @@ from emilab.sensors.layouts import coil_cube, coil_grid
 from emilab.sensors.sampling import Frequencies, TimeGates
 from emilab.simulation.scene import Scene
 from emilab.soundings.sounding import Sounding
-from emilab.study.kit import recipe
+from emilab.study.kit import recipe, scope
 from emilab.targets.decay import DecayLaw, Poles, PowerLaw, Tabulated
 from emilab.targets.materials import METALS
 from emilab.targets.sphere import Sphere
@@ -146,9 +146,9 @@ def arrays() -> SearchStrategy[SensorArray]:
 
 
 def scenes(
-    arrays: recipe.Arrays | SearchStrategy[SensorArray] = recipe.ARRAYS,
+    arrays: scope.Arrays | SearchStrategy[SensorArray] = scope.ARRAYS,
     objects: int | Iterable[int] = (1, 2, 3),
-    vary: str | Iterable[str] = tuple(recipe.VARIATIONS),
+    vary: str | Iterable[str] = tuple(scope.VARIATIONS),
     resolution: float | None = 0.002,
     *,
     separation: ArrayLike | None = None,
@@ -166,14 +166,14 @@ def scenes(
     object's root sum of squares in standard deviations: it sets the noise, in place of `resolution`.
     """
     instruments = (
-        arrays if isinstance(arrays, SearchStrategy) else st.sampled_from(recipe.checked_arrays(arrays))
+        arrays if isinstance(arrays, SearchStrategy) else st.sampled_from(scope.checked_arrays(arrays))
     )
-    counts = recipe.checked_counts(objects)
-    names = recipe.checked_names("variation", vary, recipe.VARIATIONS | recipe.FIELD)
-    asked = recipe.Asked(
-        recipe.offered("separation", separation, or_zero=True),
-        recipe.offered("depth", depth),
-        recipe.offered("snr", snr),
+    counts = scope.checked_counts(objects)
+    names = scope.checked_names("variation", vary, scope.VARIATIONS | scope.FIELD)
+    asked = scope.Asked(
+        scope.offered("separation", separation, or_zero=True),
+        scope.offered("depth", depth),
+        scope.offered("snr", snr),
     )
     limit = None if resolution is None else checks.positive("resolution", resolution)
 

@@ -6,7 +6,7 @@ python -m studies.validation.field_properties [SCENES] [SEED]
 import sys
 
 import emilab as em
-from emilab.study.kit.recipe import ARRAYS, PAIRS, RESOLUTION, checked_arrays
+from emilab.study.kit.scope import ARRAYS, PAIRS, RESOLUTION, checked_arrays
 from emilab.study.kit.verdicts import Answer, judge
 from emilab.testing.check import Trials
 

@@ -1,6 +1,7 @@
 """What a data set gives away, and the scores that a user has to beat."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -117,12 +118,13 @@ class Audit:
             name: body for own in populations for name, body in own.items.items() if name not in own.absent
         }
         if len(set(labels)) == 2 and listed:
-            with progress_bar("Scoring the default pipeline", len(samples)) as report:
+            # The pipeline refuses an instrument with too few data, and then has no score.
+            with suppress(InputError), progress_bar("Scoring the default pipeline", len(samples)) as report:
                 fits = []
                 for done, sample in enumerate(samples, 1):
                     fits.append(invert(self.dataset.sounding(sample), max_objects=MAX_OBJECTS))
                     report(done, len(samples))
-            scores = classify(fits, Library.from_targets(self.dataset.array.sampling, listed)).scores
+                scores = classify(fits, Library.from_targets(self.dataset.array.sampling, listed)).scores
         return _marks(scores, labels)
 
     def _row(self, name: str, sample: int) -> Any:

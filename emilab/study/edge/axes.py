@@ -11,7 +11,8 @@ from emilab.sensors.array import SensorArray
 from emilab.simulation.noise import PositioningError
 from emilab.simulation.scene import Scene
 from emilab.study.kit.cases import ATTEMPTS, Case, build
-from emilab.study.kit.recipe import Asked, Choose, compose
+from emilab.study.kit.recipe import Choose, compose
+from emilab.study.kit.scope import Asked
 
 
 class Axis(NamedTuple):

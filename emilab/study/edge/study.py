@@ -22,7 +22,7 @@ from emilab.study.edge.axes import AXES, Rung
 from emilab.study.edge.result import DEFAULT, LIMIT, Edge, EdgeResult, Failure
 from emilab.study.edge.staircase import Staircase
 from emilab.study.kit.cases import Case, shrink
-from emilab.study.kit.recipe import checked_names
+from emilab.study.kit.scope import checked_names
 from emilab.study.kit.verdicts import Fault, judge
 from emilab.study.names import distinct
 from emilab.study.study import Study
