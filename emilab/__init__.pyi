@@ -176,6 +176,7 @@ from .targets.pole_fit import fit_poles as fit_poles
 from .targets.revolution import BodyOfRevolution as BodyOfRevolution
 from .targets.revolution import Spheroid as Spheroid
 from .targets.scrap import Fragment as Fragment
+from .targets.scrap import WholeFragment as WholeFragment
 from .targets.scrap import scrap as scrap
 from .targets.sphere import Sphere as Sphere
 from .targets.target import Body as Body

@@ -47,7 +47,7 @@ _PHRASES = {
 _UNSAID = ("study", "tow", "population")
 #: Lists whose entries are x, y and z.
 _VECTORS = ("position", "center", "axis", "normal", "attitude", "position_error")
-_LONGEST_LIST = 4
+_LONGEST_LIST, _LONGEST_NAME = 4, 40
 
 
 def cell(value: Any) -> Any:
@@ -65,7 +65,7 @@ def value_text(value: Any) -> str:
         head = next((value[key] for key in ("name", "preset", "kind") if value.get(key)), "")
         rest = {key: item for key, item in value.items() if key not in ("name", "preset", "kind")}
         if value.get("name") and "preset" not in value:
-            return str(head)
+            return value_text(head)
         words = [
             setting_words(key, item) for key, item in rest.items() if item != [0, 0, 0] or len(rest) == 1
         ]
@@ -76,7 +76,8 @@ def value_text(value: Any) -> str:
         return f"({', '.join(map(value_text, value))})"
     if isinstance(value, bool):
         return "on" if value else "off"
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
 
 
 def value_texts(values: Sequence[Any]) -> list[str]:

@@ -21,7 +21,8 @@ from emilab.targets.decay import DecayLaw, Poles
 from emilab.targets.extent import Extent
 from emilab.targets.ports import Ports, Probe, dipole_ports
 
-_MOST_SHOWN = 8
+#: A `repr` places up to this many objects, and of more only half as many.
+_MOST_SHOWN = 6
 _USE_BODY = (
     "Target is a base class. For one object subclass Body, which takes position, axis, roll and name, "
     "and give it `principal(sampling)`; for several, subclass MultiTarget"
@@ -73,7 +74,7 @@ class Target(Displayed, Model):
             "{} at ({:z.10g}, {:z.10g}, {:z.10g})".format(
                 repr(body.name) if body.name else type(body).__name__, *body.position.round(4)
             )
-            for body in self.members[:_MOST_SHOWN]
+            for body in self.members[: _MOST_SHOWN // (1 + (len(self.members) > _MOST_SHOWN))]
         ]
         rest = len(self.members) - len(shown)
         return f"<{', '.join(shown + [f'and {rest:,} more'] * bool(rest)) or 'no object'}>"

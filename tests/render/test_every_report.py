@@ -90,6 +90,11 @@ def methods(_):
     return em.MethodStudy(array(), 2, methods=["default", guess], objects=1, snr=[50], title=TITLE).run(1)
 
 
+def edge(_):
+    guess = named(lambda sounding: [(0, 0, -0.3)])
+    return em.EdgeStudy(array(), guess, 10, axes="snr", title=TITLE).run(1)
+
+
 def round_trip(_):
     population, constant = em.Population(munition_share=0.5), named(lambda fits, library: np.ones(len(fits)))
     options = {"classifiers": ["likelihood", constant], "training": 0, "library": library(), "title": TITLE}
@@ -124,6 +129,7 @@ KINDS = {
     comparison: ([TITLE, ARRAY, TARGET], [ARRAY, TARGET], [ARRAY, TARGET], "rank"),
     monte_carlo: ([TITLE, TARGET], [ARRAY, TARGET], [ARRAY, TARGET], "failure_rate"),
     methods: ([TITLE, METHOD], [METHOD], [METHOD], "success"),
+    edge: ([TITLE, METHOD], [METHOD], [METHOD], "reach"),
     round_trip: ([TITLE, ARRAY, ITEM, METHOD], [METHOD], [ITEM, METHOD], "auc"),
     towed: ([TITLE, ARRAY, ITEM], [ARRAY, TARGET], [ARRAY, TARGET, ITEM], "found"),
     dataset: ([TITLE, ARRAY, TIER], [TIER], [TIER], "samples"),

@@ -35,7 +35,7 @@ def test_each_unreadable_file_gets_its_own_message(kind, tmp_path):
 
     for kept in (9, 100, len(whole) // 2, len(whole) - 1):
         refused("cut short", whole[:kept])
-    refused("newer format.*upgrade", format_version=2)
+    refused("newer format.*upgrade", format_version=99)
     refused("damaged", format_version="one")
     refused("did not write", format="other")
     refused("holds a cake", what="cake")

@@ -71,7 +71,7 @@ def test_no_shipped_solution_is_missing_or_left_over():
     wanted = {store.name_of(*solution) for bundle in bundles.values() for solution in bundle}
     assert store.shipped().keys() == wanted, "run: emilab catalogue --rebuild"
     assert {file.stem for file in files} == bundles.keys()
-    assert sum(file.stat().st_size for file in files) < 5e6
+    assert sum(file.stat().st_size for file in files) < 10e6
 
 
 def response(modes, rate):

@@ -26,7 +26,11 @@ def drops_the_faint(sounding):
 
 def adds_one_for_any_misfit(sounding):
     fit = em.invert(sounding)
-    return fit if fit.misfit < 1.5 else em.invert(sounding, len(fit.objects) + 1)
+    return (
+        fit
+        if fit.misfit < 1 + 5 * (2 / sounding.data.size) ** 0.5
+        else em.invert(sounding, len(fit.objects) + 1)
+    )
 
 
 BROKEN = {

@@ -3,6 +3,7 @@
 import numpy as np
 
 import emilab as em
+from emilab.study.kit.cases import build
 from emilab.study.kit.verdicts import Answer, judge
 from emilab.testing.check import Trials
 
@@ -13,7 +14,7 @@ def dipole(position, size=1e-4):
 
 def test_missing_pairs_add_no_object_to_onvms():
     trials = Trials("pairs", ["pairs"], [em.SensorArray.preset("temtads")], [1], 0.002)
-    scene = trials.build(lambda name, _: name == "pairs", 0).scene
+    scene = build(trials.compose, lambda name, _: name == "pairs", 0).scene
     assert em.count_objects(scene.measure(978)) == 2
     assert isinstance(judge(lambda s: em.invert(s, method="onvms"), scene, 978, 0.02), Answer)
 

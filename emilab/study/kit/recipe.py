@@ -41,8 +41,8 @@ _AXES = ((0, 0, 1), (1, 0, 0), (0, 1, 0), (1, 1, 0), (1, 0, 1), (0, -1, 1), (1, 
 _SHAPES = ((1, 0.5, 0.25), (1, 0.4, 0.4), (0.4, 1, 1), (1, 1, 1))
 #: The whole bodies. Each is the same from both ends, so that its magnetic centre is its position.
 _PIPES = ("small_pipe", "medium_pipe")
-#: Their noise is so many times less. A body then shows its extent, and may pass for several dipoles.
-_FINER_FOR_BODIES = 10
+#: With whole bodies or wrong poses the noise is so many times less, so that their misfit shows.
+_FINER = 10
 #: The ways from one object to the next, in degrees.
 _BEARINGS = (0, 90, 180, -90, 45, -135, 30, 150, -60, 120)
 
@@ -107,7 +107,7 @@ def compose(
         if excess > slack and not any(asked):
             return None
         # With no relative noise the errors are in proportion to the floor.
-        finer = _FINER_FOR_BODIES if picked["whole_bodies"] else 1
+        finer = _FINER if picked["whole_bodies"] or picked["wrong_poses"] else 1
         floor = _rounded_down(floor * min(resolution / errors.max(), snr.min() / _LEAST_SNR) / finer)
     error = picked["wrong_poses"] * (resolution or RESOLUTION)
     scene = scene.replace(
@@ -119,7 +119,8 @@ def compose(
     # A loud object's errors of pose can drown its neighbour, and no solver is told how large they are.
     if error and count and resolution is not None and not any(asked):
         errors = np.linalg.norm(covariance(scene).position_sigma, axis=-1)
-        return scene if errors.max() <= _WORST_WITH_POSES * resolution else None
+        if (excess := errors.max() / (_WORST_WITH_POSES * resolution)) > 1:
+            return scene.replace(positioning=PositioningError(_rounded_down(error / excess)))
     return scene
 
 
