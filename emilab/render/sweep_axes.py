@@ -17,6 +17,7 @@ MOST_SERIES = len(SERIES)
 _ACROSS, _LEGEND = 96, 38
 #: Named values of different curves are set this far apart, so that none hides another.
 _APART = 0.08
+_TICKS = 5
 
 
 class Sweep:
@@ -66,3 +67,5 @@ class Sweep:
         elif max(self._values) >= 20 * min(self._values) > 0:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
+        else:
+            axes.locator_params("x", nbins=_TICKS, integer=all(type(value) is int for value in self._values))

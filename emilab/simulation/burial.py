@@ -51,18 +51,19 @@ def depth_range(body: Body, allowed: Floats, is_munition: bool, whole: bool = Fa
 
 
 @lru_cache(maxsize=1)
-def _detector() -> tuple[SensorArray, Sites]:
+def _detector() -> tuple[SensorArray, Sites, Floats]:
     array = SensorArray.preset("em61")
-    return array, as_sites(None, array)
+    sites = as_sites(None, array)
+    return array, sites, Noise().floor_for(array, sites)
 
 
 def detected(body: Body, depths: Floats) -> Floats:
     """The detector's best gate over its typical noise floor, with the body right below it at each depth."""
-    array, sites = _detector()
+    array, sites, floor = _detector()
     axes = np.tile(body.axes, (len(depths), 1, 1))
     columns = place(array, sites).principal_columns(np.outer(depths, (0, 0, -1)), axes)
     data = columns.reshape(len(depths), 3) @ body.principal(array.sampling)
-    return (abs(data) / Noise().floor_for(array, sites)).reshape(data.shape).max(axis=1)
+    return (abs(data) / floor).reshape(data.shape).max(axis=1)
 
 
 def strength(body: Body) -> float:

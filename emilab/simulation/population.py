@@ -1,7 +1,7 @@
 """What lies buried at a site, and how it is measured: the source of simulated anomalies."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
@@ -221,7 +221,7 @@ class Population(Model, kind="population"):
         return as_shipped(body, sampling, self.response == "full")
 
     def _noise_for(self, array: SensorArray) -> Noise:
-        return (self.noise or Noise()).scaled_for(array, self.noise_factor)
+        return _scaled_noise(self.noise, array, self.noise_factor)
 
     def _picked(self, random: np.random.Generator, item: Body, is_munition: bool) -> Body:
         """An object that the detection survey would have flagged, at a depth where it would have."""
@@ -300,6 +300,11 @@ class Population(Model, kind="population"):
         steel = STEEL.replace(conductivity=STEEL.conductivity * random.uniform(*MIX["steel"][1:]))
         body = SHAPES[shape].make(length, length / aspect, steel)
         return body.replace(axis=random.normal(size=3), name=f"scrap {shape}")
+
+
+@lru_cache(maxsize=16)
+def _scaled_noise(noise: Noise | None, array: SensorArray, factor: float) -> Noise:
+    return (noise or Noise()).scaled_for(array, factor)
 
 
 def _bearing(random: np.random.Generator) -> Floats:

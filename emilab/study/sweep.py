@@ -108,8 +108,10 @@ def key_words(key: str) -> tuple[str, str]:
 def setting_words(key: str, value: Any, text: str | None = None) -> str:
     """One key and its value in words, as in "line spacing 0.5 m". `text` is the value's, if it is known."""
     words, unit = key_words(key)
-    if isinstance(value, dict) and value.get("kind") == key:  # its name would be said twice
-        value = {name: item for name, item in value.items() if name != "kind"}
+    if text is None and isinstance(value, dict) and value.get("kind") == key and len(value) > 1:
+        return value_text({f"{key}.{name}": item for name, item in value.items() if name != "kind"})
+    if key.startswith("positioning.") and isinstance(value, list) and value == value[:1] * len(value):
+        value, text = value[0], None
     is_number = type(value) in (int, float) or (isinstance(value, list) and len(value) <= _LONGEST_LIST)
     unit = unit if is_number and unit != "fraction" else ""
     return f"{words} {text or value_text(value)}{' ' * (unit != '°')}{unit}".rstrip()

@@ -148,8 +148,13 @@ class Fragment(Body, kind="fragment"):
         return laws
 
     def principal(self, sampling: Sampling) -> Values:
-        checks.instance("sampling", sampling, Sampling)
-        return np.array([law.sample(sampling) for law in self.poles(sampling)])
+        if checks.instance("sampling", sampling, Sampling) not in self._sampled:
+            self._sampled[sampling] = np.array([law.sample(sampling) for law in self.poles(sampling)])
+        return self._sampled[sampling].copy()
+
+    @cached_property
+    def _sampled(self) -> dict[Sampling, Values]:
+        return {}
 
     def ports(self, sampling: Sampling, probe: Probe | None = None) -> Ports:
         check_override(self, Fragment, "principal", sampling, remedy=USE_POLES)

@@ -1,46 +1,52 @@
 """The time and peak memory of a sounding of `benchmark`, against release 39e3bc0, and those of `challenge`.
 
-    python -m studies.benchmarks.datasets [SMALL] [LARGE]
+    python -m studies.benchmarks.datasets [COUNT] [ROUNDS]
 
-Each run is a process of its own, on one thread, and writes the set and its card into a temporary folder.
-A sounding's time is the slope between the two counts, and the rest is the cost of starting and of the card.
+Each version has a process of its own, on one thread. They take turns at writing COUNT soundings, so that a
+drift in the machine's speed falls on all alike. Then each writes its card once.
 """
 
 import sys
+from contextlib import ExitStack
 
-from studies.benchmarks.released import RELEASE, ROOT, printed, release
+import numpy as np
+
+from studies.benchmarks.released import RELEASE, ROOT, answering, release
 
 JOB = """
 import resource, sys, tempfile, time
 import emilab as em
-with tempfile.TemporaryDirectory() as folder:
-    em.load_scenario(sys.argv[1], {"study.count": int(sys.argv[2])}).run(1, folder=folder)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(time.process_time(), peak / 1e6)
+for line in sys.stdin:
+    start = time.process_time()
+    if line.strip() == "card":
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(folder)
+    else:
+        result = em.load_scenario(sys.argv[1], {"study.count": int(sys.argv[2]), "seed": int(line)}).run(1)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(time.process_time() - start, peak / 1e6, flush=True)
 """
-#: A first run of this many soundings compiles the kernels.
-WARM_UP = 200
 
 
-def cost(source, scenario, small, large):
-    """The CPU milliseconds of a sounding, the other seconds, and the peak MB at each count."""
-    _, (quick, low), (slow, high) = (
-        map(float, printed(source, JOB, scenario, count).split()) for count in (WARM_UP, small, large)
-    )
-    each = (slow - quick) / (large - small)
-    return 1000 * each, quick - each * small, low, high
-
-
-def main(small=2000, large=12000):
-    with release() as old:
-        rows = {f"benchmark, {RELEASE}": cost(old, "benchmark", small, large)}
-    rows["benchmark"] = cost(ROOT, "benchmark", small, large)
-    rows["challenge"] = cost(ROOT, "challenge", small // 2, large // 3)
-    first = next(iter(rows.values()))
-    for name, (each, rest, low, high) in rows.items():
+def main(count=1000, rounds=5):
+    with release() as old, ExitStack() as stack:
+        sources = {f"benchmark, {RELEASE}": old, "benchmark": ROOT, "challenge": ROOT}
+        asks = []
+        for name, source in sources.items():
+            with answering(source, JOB, name.partition(",")[0], 200) as ask:  # compiles the kernels
+                ask(0), ask("card")
+            asks.append(stack.enter_context(answering(source, JOB, name.partition(",")[0], count)))
+        # The first round pays for the imports, and is left out.
+        *writing, card = np.array(
+            [[ask(k).split() for ask in asks] for k in [*range(rounds + 1), "card"]], float
+        )
+    seconds = np.array(writing)[1:, :, 0]
+    ratios = np.median(seconds / seconds[:, :1], axis=0)
+    for k, name in enumerate(sources):
         print(
-            f"{name}: {each:.2f} ms a sounding ({each / first[0]:.2f} of the release's), "
-            f"{rest:.0f} s besides; {low:.0f} and {high:.0f} MB ({high / first[3]:.2f})"
+            f"{name}: {1000 * np.median(seconds[:, k]) / count:.2f} ms a sounding, {ratios[k]:.2f} of the "
+            f"release's; {card[k, 0]:.0f} s for the card; "
+            f"{writing[-1][k, 1]:.0f} MB, and {card[k, 1]:.0f} with it"
         )
 
 

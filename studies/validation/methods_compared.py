@@ -13,21 +13,21 @@ import numpy as np
 import emilab as em
 from emilab.inversion.method import METHODS
 
-PAIRS = {"array": "temtads", "objects": 2, "snr": [100], "tolerance": 0.05}
+PAIRS = {"array": "temtads", "methods": METHODS, "objects": 2, "snr": [100], "tolerance": 0.05}
+#: The particle filter knows no extent, so its manual asks for the count of whole bodies.
+COUNTING = [name for name in METHODS if name != "particle_filter"]
 CASES = {
     "whole": PAIRS | {"objects": 1, "response": "full", "snr": [3000], "tolerance": 0.01},
     "close": PAIRS | {"arrangement": "close"},
     "stacked": PAIRS | {"arrangement": "stacked"},
-    "count": PAIRS | {"count_given": False, "response": "full"},
+    "count": PAIRS | {"count_given": False, "response": "full", "methods": COUNTING},
     "few": PAIRS | {"array": "temtads-2x2", "snr": [30]},
 }
 
 
 def main(trials="40", seed="0", *names):
     for name in names or CASES:
-        study = em.MethodStudy(
-            trials=int(trials), methods=METHODS, published=True, seed=int(seed), **CASES[name]
-        )
+        study = em.MethodStudy(trials=int(trials), published=True, seed=int(seed), **CASES[name])
         result = study.run()
         print(name)
         for index, label in enumerate(result.labels):

@@ -129,7 +129,7 @@ KINDS = {
     comparison: ([TITLE, ARRAY, TARGET], [ARRAY, TARGET], [ARRAY, TARGET], "rank"),
     monte_carlo: ([TITLE, TARGET], [ARRAY, TARGET], [ARRAY, TARGET], "failure_rate"),
     methods: ([TITLE, METHOD], [METHOD], [METHOD], "success"),
-    edge: ([TITLE, METHOD], [METHOD], [METHOD], "reach"),
+    edge: ([TITLE, METHOD], [METHOD], [METHOD], "edge"),
     round_trip: ([TITLE, ARRAY, ITEM, METHOD], [METHOD], [ITEM, METHOD], "auc"),
     towed: ([TITLE, ARRAY, ITEM], [ARRAY, TARGET], [ARRAY, TARGET, ITEM], "found"),
     dataset: ([TITLE, ARRAY, TIER], [TIER], [TIER], "samples"),

@@ -38,7 +38,7 @@ def edge_page(result: EdgeResult) -> Page:
         "The bars above mark each edge, where half succeed, with its 90% interval; an arrow is off the scale."
     )
     sections = [
-        Section("The edges", [Picture("edges", _figure(result), caption), Table(table)]),
+        Section("The edges", [Picture("edges", _figure(result), caption), *result.sentences(), Table(table)]),
         _failure(result),
     ]
     notes = [

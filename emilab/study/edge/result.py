@@ -83,11 +83,11 @@ class Edge:
         return f"holds {way} to {axis.at(self.level)}" + ", the hardest tried" * (self.reach == "throughout")
 
     def against(self, other: "Edge") -> str:
-        """Whether it is "short of" or "beyond" the `other`; "level with" it, unless their intervals part."""
+        """It is "short of" or "beyond" the `other`; or "within error of" it, unless their intervals part."""
         own, others = (np.clip(edge.places, -0.5, edge.trials.size - 0.5) for edge in (self, other))
         if self.axis == "count":
             own, others = np.floor(own), np.floor(others)
-        return "short of" if own[2] < others[1] else "beyond" if own[1] > others[2] else "level with"
+        return "short of" if own[2] < others[1] else "beyond" if own[1] > others[2] else "within error of"
 
     def __repr__(self) -> str:
         return f"Edge({self.solver} {self.in_words()})"
@@ -135,11 +135,21 @@ class EdgeResult(Result):
 
     def headline(self) -> str:
         lines = self.sentences()
+        if len(self.axes) > 1:
+            clauses, short = [], []
+            for own, rival, *_ in map(self.along, self.axes):
+                clauses.append(own.in_words())
+                short += [AXES[own.axis].words] * (own.against(rival) == "short of")
+            verdict = f"falls short of the {rival.solver} in {' and '.join(short)}"
+            lines = [
+                f"{own.solver} {'; '.join(clauses)}.",
+                f"It {verdict if short else f'is nowhere clearly short of the {rival.solver}'}.",
+            ]
         if failure := self.failure:
             where = AXES[failure.axis].at(failure.level)
             excuse = " Noise alone may explain it." * (failure.chance < _AVOIDABLE)
             lines.append(f"Its simplest failure, with {where}: {failure.text.splitlines()[0]}.{excuse}")
-        return "\n".join(lines)
+        return " ".join(lines)
 
     def summary(self) -> dict[str, Any]:
         failure = self.failure and {

@@ -69,7 +69,7 @@ class MethodResult(Result):
         """The methods by success over all cells (a refusal fails), and then by position error."""
         success, errors = (
             np.nan_to_num(self.outcomes[..., 0]).mean(axis=(1, 2, 3)),
-            np.nan_to_num(self.outcomes[..., 1], nan=np.inf),
+            np.nan_to_num(self.outcomes[..., 1], nan=np.inf, posinf=np.inf),
         )
         return np.lexsort((np.median(errors.reshape(len(errors), -1), axis=1), -success)).tolist()
 
