@@ -26,7 +26,7 @@ _LAYOUT = Layout(
         "depth": Quantity(["depth"], LENGTH),
         "score": Quantity(["score"]),
     },
-    ["sample", "x or score", "y or score", "z or depth or score"],
+    ["sample", "x or score"],
 )
 _PRINCIPAL = re.compile(r"polari[sz]ability_(\d+(?:_\d+)?)")
 _FARTHEST = 1e12
