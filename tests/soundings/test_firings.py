@@ -80,9 +80,13 @@ def test_the_inversion_and_its_covariance_use_the_firings():
     assert np.mean(np.square((sounding.data - fit.predicted) / sounding.sigma)) < 1.2
 
 
-def test_what_needs_one_pose_a_site_says_so():
-    with pytest.raises(em.InputError, match="leave out firings"):
-        em.DatasetStudy(ARRAY, sites=SITES)
+def test_a_data_set_keeps_the_firings():
+    result = em.DatasetStudy(ARRAY, 1, tiers={"easy": "easy"}, sites=SITES).run(1)
+    with result.open() as dataset:
+        assert dataset.sounding(0).sites == SITES
+
+
+def test_firings_for_another_array_are_refused():
     with pytest.raises(em.InputError, match="4 poses a site, and the array has 1"):
         em.Scene("em61", BALL, SITES)
 
