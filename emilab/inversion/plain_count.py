@@ -23,8 +23,9 @@ def counted(sounding: Sounding, fits: Iterable[Fit], model_error: float = MODEL_
     """
     size, parts = _size(sounding), 1 + np.iscomplexobj(sounding.data)
     parameters = 6 + 3 * parts * sounding.data.shape[2]
-    chosen, signal = None, Fit(sounding, []).misfit
-    if not exceeds_noise(Fit(sounding, [])):
+    nothing = Fit(sounding, [])
+    chosen, signal = None, nothing.misfit
+    if not exceeds_noise(nothing):
         return None
     for more in fits:
         before, after = chosen.misfit if chosen else signal, more.misfit

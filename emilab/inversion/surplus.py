@@ -14,17 +14,17 @@ def without_surplus(objective: Objective, positions: Floats) -> Floats:
     evidence = Evidence(objective)
     while len(positions) > 1:
         full = objective.descend(positions)
-        rest = one_fewer(objective, positions)
+        rest = each_fewer(objective, positions)[0]
         if evidence.pays(objective.descend(rest), full):
             break
         positions = rest
     return positions
 
 
-def one_fewer(objective: Objective, positions: Floats) -> Floats:
-    """`positions` (n, 3) without the one that is missed least."""
+def each_fewer(objective: Objective, positions: Floats) -> list[Floats]:
+    """`positions` (n, 3) without each in turn, first without the one that is missed least."""
     rests = [np.delete(positions, source, axis=0) for source in range(len(positions))]
-    return min(rests, key=lambda others: objective.at(others, slopes=False).cost)
+    return sorted(rests, key=lambda others: objective.at(others, slopes=False).cost)
 
 
 def with_count_note(objective: Objective, fit: Fit) -> Fit:

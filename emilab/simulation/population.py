@@ -73,6 +73,7 @@ class Population(Model, kind="population"):
     """
 
     munitions: Mapping[str, float]
+    clutter: Mapping[str, float] | None
     absent: tuple[str, ...]
     scrap_size: Floats
     separation: Floats
@@ -111,7 +112,7 @@ class Population(Model, kind="population"):
         self._munitions = Stock("munitions", munitions, "munition")
         self._clutter = None if clutter is None else Stock("clutter", clutter, "clutter")
         self.munitions = MappingProxyType(self._munitions.weights)
-        self.clutter = self._clutter and MappingProxyType(self._clutter.weights)
+        self.clutter = None if self._clutter is None else MappingProxyType(self._clutter.weights)
         if both := self.munitions.keys() & (self.clutter or {}).keys():
             raise InputError(f"{min(both)} is among both the munitions and the clutter")
         self.clutter_share = checks.fraction("clutter_share", clutter_share)

@@ -1,7 +1,7 @@
 """What every study gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from textwrap import shorten
 from typing import TYPE_CHECKING, Any
@@ -66,6 +66,11 @@ class Result(Displayed, ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({shorten(self.headline(), 200, placeholder='…')})"
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """One or more rows with the same keys, as columns."""
+    return {key: [row[key] for row in rows] for key in rows[0]}
 
 
 def provenance_of(scenario: Mapping[str, Any], seed: int) -> dict[str, Any]:

@@ -98,5 +98,6 @@ def _discard(root: Path) -> None:
 
 def fingerprint(study: Model) -> str:
     """A digest of all that decides a study's tasks, however its scenario spells that."""
-    arguments = {name: value for name, value in plain(study).items() if name not in ("title", "reference")}
+    left_out = ("title", *getattr(study, "_report_only", ()))
+    arguments = {name: value for name, value in plain(study).items() if name not in left_out}
     return hashlib.sha256(json.dumps(arguments).encode()).hexdigest()

@@ -82,7 +82,10 @@ def value_text(value: Any) -> str:
 
 def value_texts(values: Sequence[Any]) -> list[str]:
     """One key's values in words that tell them apart, without what all their tables share."""
-    unique = [value for index, value in enumerate(values) if value not in values[:index]]
+    unique: list[Any] = []
+    for value in values:  # tables cannot be hashed
+        if value not in unique:
+            unique.append(value)
     shown = unique
     if len(unique) > 1 and all(isinstance(value, dict) for value in unique):
         shared = {key for key, item in unique[0].items() if all(other.get(key) == item for other in unique)}

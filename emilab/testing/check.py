@@ -15,7 +15,7 @@ from emilab.simulation.scene import Scene
 from emilab.storage.atomic import PathLike, as_path
 from emilab.study.inversion import InversionStudy
 from emilab.study.kit import recipe, scope
-from emilab.study.kit.cases import ATTEMPTS, Case, build, shrink
+from emilab.study.kit.cases import ATTEMPTS, Case, drawn, shrink
 from emilab.study.kit.recipe import Choose
 from emilab.study.kit.scope import ARRAYS, FIELD, PAIRS, VARIATIONS, Arrays
 from emilab.study.kit.verdicts import Fault, Solver, judge, judge_batch, point
@@ -71,9 +71,8 @@ class Trials:
                 else int(random.integers(options))
             )
 
-        for _ in range(ATTEMPTS):
-            if case := build(self.compose, pick, int(random.integers(1000))):
-                return case
+        if case := drawn(self.compose, pick, random):
+            return case
         array, count = (
             self.arrays[pick("array", len(self.arrays))],
             self.counts[pick("objects", len(self.counts))],

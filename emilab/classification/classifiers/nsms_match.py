@@ -70,7 +70,6 @@ def _sources(fit: Fit, index: int) -> spheroid.Sources:
     """The sources on a small sphere at one object's place, fitted to the data that the others leave."""
     item, sounding = fit.objects[index], fit.sounding
     problem = Problem(sounding.replace(data=sounding.data - beside(fit, index)))
-    size = spheroid.SMALL * problem.region.distance(item.position[None])[0]
     return spheroid.fitted_sources(
-        problem, spheroid.cover(item.position, item.axes, size, size, spheroid.DIAGONAL)
+        problem, spheroid.small_sphere(problem, item.position, item.axes, spheroid.DIAGONAL)
     )

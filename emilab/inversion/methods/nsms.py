@@ -104,8 +104,7 @@ def _start(problem: Problem, starts: int) -> tuple[Floats, Floats]:
     """The best centre for a small sphere, which needs no axis, and the axes of its sources' tensors."""
 
     def sphere(center: Floats) -> spheroid.Cover:
-        size = spheroid.SMALL * problem.region.distance(center[None])[0]
-        return spheroid.cover(center, np.eye(3), size, size, spheroid.QUADRATIC)
+        return spheroid.small_sphere(problem, center, np.eye(3), spheroid.QUADRATIC)
 
     def residual(center: Floats, _: Floats) -> Floats:
         return _trial(problem, sphere(center)).residual.ravel()

@@ -77,6 +77,12 @@ def cover(
     return Cover(center + rule.points * radii @ axes.T, normals @ axes.T, strengths)
 
 
+def small_sphere(problem: Problem, center: Floats, axes: Floats, densities: Floats) -> Cover:
+    """A sphere that answers nearly as a point does."""
+    size = SMALL * problem.region.distance(center[None])[0]
+    return cover(center, axes, size, size, densities)
+
+
 def reaches_coils(sounding: Sounding, center: Floats, axes: Floats, diameter: float, length: float) -> bool:
     """Whether a coil lies in the spheroid."""
     coils = sounding.sites.place(sounding.array.outline)

@@ -40,10 +40,9 @@ _SHORTCUTS = {
 
 @page_of.register
 def dataset_page(result: DatasetResult) -> Page:
-    figures = result.summary()
+    figures, tables = result.summary(), result.tables()
     tiers, classes = (
-        {heading(name): values for name, values in result.tables()[table].items()}
-        for table in ("tiers", "classes")
+        {heading(name): values for name, values in tables[table].items()} for table in ("tiers", "classes")
     )
     with result.open() as dataset:
         columns, array = dataset.columns, dataset.array

@@ -13,6 +13,7 @@ from emilab.render.shapes import confidence_axes, ellipsoid
 from emilab.render.style import PURPLE, RED
 from emilab.render.sweep_axes import MOST_SERIES, Sweep
 from emilab.render.view import view_of
+from emilab.storage.result import columns_of
 from emilab.study.monte_carlo.outcome import Outcome
 from emilab.study.monte_carlo.result import MonteCarloResult
 from emilab.study.statistics import Estimate
@@ -171,7 +172,7 @@ def _settings(outcome: Outcome) -> dict[str, str]:
 
 
 def _table(rows: list[dict[str, Any]], caption: str) -> Table:
-    return Table({heading: [row[heading] for row in rows] for heading in rows[0]}, caption)
+    return Table(columns_of(rows), caption)
 
 
 def _interval(estimate: Estimate, index: Any, unit: float) -> Interval:

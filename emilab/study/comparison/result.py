@@ -10,7 +10,7 @@ import numpy as np
 from emilab.base.arrays import Floats
 from emilab.design.resolution import ResolutionFigures
 from emilab.simulation.scene import Scene
-from emilab.storage.result import Columns, Result
+from emilab.storage.result import Columns, Result, columns_of
 from emilab.study.comparison.measures import Measure, ResolutionDepth, Standing
 from emilab.study.names import object_names
 from emilab.study.resolution.profile import IF_SOLVED, Criteria, Profile
@@ -116,7 +116,7 @@ class ComparisonResult(Result):
                 "rank": self.ranks,
                 **{key: [getattr(s, key) for s in self.ranking] for key in ("name", "score", "reason")},
             },
-            "objects": {key: [row[key] for row in rows] for key in rows[0]},
+            "objects": columns_of(rows),
             "depth_curves": {key: [value for curve in curves for value in curve[key]] for key in curves[0]},
         }
 

@@ -152,6 +152,10 @@ class Dataset:
                 )
         return rows
 
+    def row(self, name: str, sample: int) -> Any:
+        """One of the `rows`."""
+        return self.rows(name, slice(sample, sample + 1))[0]
+
     def parts(self) -> Iterator[slice]:
         """The whole file's rows, in runs that fit in memory."""
         data = self.columns["data"]
@@ -217,8 +221,7 @@ class Dataset:
         self._open = None
 
     def _row(self, name: str, index: int) -> Any:
-        sample = self._sample(index)
-        row = self.rows(name, slice(sample, sample + 1))[0]
+        row = self.row(name, self._sample(index))
         with reading(self.path):
             return _decoded(row)
 

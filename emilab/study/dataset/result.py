@@ -14,7 +14,7 @@ from emilab.base import checks
 from emilab.base.errors import InputError
 from emilab.simulation.population import Population
 from emilab.storage.atomic import PathLike, as_path, atomic_path
-from emilab.storage.result import Columns, Result
+from emilab.storage.result import Columns, Result, columns_of
 from emilab.study.claim import journal_in
 from emilab.study.dataset.file import SHIFTED, SPLITS, Dataset, fingerprint_in, open_dataset
 from emilab.study.dataset.shortcuts import Audit, Findings
@@ -122,10 +122,8 @@ class DatasetResult(Result):
                 **{key: [contents[tier, key] for tier in tiers] for key in ("munitions", "several objects")},
             },
             "classes": {"class": names, **{f"in {t}": [classes[t, name] for name in names] for t in tiers}},
-            **{
-                name: {key: [row[key] for row in rows] for key in rows[0]}
-                for name, rows in (("shortcuts", self.audit.shortcuts), ("references", self.audit.references))
-            },
+            "shortcuts": columns_of(self.audit.shortcuts),
+            "references": columns_of(self.audit.references),
         }
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:

@@ -57,7 +57,7 @@ class ScoreResult(Result):
             }
             for table in (self.samples, self.objects)
         )
-        found, curve = objects["found"], _roc(samples)
+        found, curve = objects["found"], _roc(samples, resamples=1)
         return {
             "samples": len(samples["sample"]),
             "unanswered": int((~samples["answered"]).sum()),
@@ -168,12 +168,12 @@ def score_answers(
     )
 
 
-def _roc(samples: dict[str, NDArray[Any]]) -> Roc | None:
+def _roc(samples: dict[str, NDArray[Any]], **options: Any) -> Roc | None:
     """A sample with no score is dug last."""
     scores, labels = samples["score"], samples["is_munition"]
     if np.isnan(scores).all() or not 0 < labels.sum() < len(labels):
         return None
-    return roc(np.unique(np.nan_to_num(scores, nan=-np.inf), return_inverse=True)[1], labels)
+    return roc(np.unique(np.nan_to_num(scores, nan=-np.inf), return_inverse=True)[1], labels, **options)
 
 
 def _marked(dataset: Dataset, answers: Answers, tolerance: float) -> list[dict[str, NDArray[Any]]]:
@@ -193,7 +193,7 @@ def _marked(dataset: Dataset, answers: Answers, tolerance: float) -> list[dict[s
         for true, fitted, distance in match_positions(positions[:count], answers.positions[placed]):
             errors[true, 0] = distance
             if answers.principal is not None:
-                principal = dataset.rows("truth/principal", slice(sample, sample + 1))[0, true]
+                principal = dataset.row("truth/principal", sample)[true]
                 errors[true, 1] = _principal_error(answers.principal[placed[fitted]], principal)
         objects += [
             (sample, tier.decode(), name.decode(), x, y, -z, error[0] <= tolerance, *error)

@@ -74,7 +74,7 @@ class Audit:
         """The AUC of depth, of strength and of misfit alone, over all splits."""
         dataset, read, fitted = self.dataset, self._first(None, _MOST_READ), self._first(None, inverted // 2)
         depths = -dataset.rows("truth/position", slice(None))[:, 0, 2]
-        strengths = [_power(self._row("data", i)).mean() for i in read]
+        strengths = [_power(self.dataset.row("data", i)).mean() for i in read]
         misfits = [_misfit(dataset.sounding(i)) for i in fitted]
         return [
             {"shortcut": "depth", **_marks(depths, self.labels)},
@@ -100,13 +100,13 @@ class Audit:
     def references(self, populations: Sequence[Population], inverted: int) -> list[Row]:
         """The AUC of the default pipeline and of a learnt model, on the test and the shifted split."""
         rows, trained = [], self._first("train", _MOST_READ)
-        known = np.array([_features(self._row("data", i)) for i in trained])
+        known = np.array([_features(self.dataset.row("data", i)) for i in trained])
         for split in ("test", *[SHIFTED] * (SHIFTED.encode() in self.splits)):
             read, fitted = self._first(split, _MOST_READ), self._first(split, inverted // 2)
             rows.append({"model": PIPELINE, "split": split, **self._pipeline(populations, fitted)})
             scores = np.full(len(read), np.nan)
             if len(read) and len(set(self.labels[trained])) == 2:
-                asked = np.array([_features(self._row("data", i)) for i in read])
+                asked = np.array([_features(self.dataset.row("data", i)) for i in read])
                 scores = _voted(known, self.labels[trained], asked)
             rows.append({"model": LEARNT, "split": split, **_marks(scores, self.labels[read])})
         return rows
@@ -118,17 +118,15 @@ class Audit:
             name: body for own in populations for name, body in own.items.items() if name not in own.absent
         }
         if len(set(labels)) == 2 and listed:
+            soundings = [self.dataset.sounding(sample) for sample in samples]
             # The pipeline refuses an instrument with too few data, and then has no score.
             with suppress(InputError), progress_bar("Scoring the default pipeline", len(samples)) as report:
                 fits = []
-                for done, sample in enumerate(samples, 1):
-                    fits.append(invert(self.dataset.sounding(sample), max_objects=MAX_OBJECTS))
+                for done, sounding in enumerate(soundings, 1):
+                    fits.append(invert(sounding, max_objects=MAX_OBJECTS))
                     report(done, len(samples))
                 scores = classify(fits, Library.from_targets(self.dataset.array.sampling, listed)).scores
         return _marks(scores, labels)
-
-    def _row(self, name: str, sample: int) -> Any:
-        return self.dataset.rows(name, slice(sample, sample + 1))[0]
 
     def _of(self, split: str | None, is_munition: bool) -> Ints:
         return np.flatnonzero((self.labels == is_munition) & (split is None or self.splits == split.encode()))
@@ -138,7 +136,7 @@ class Audit:
 
     def _curves(self, samples: Ints) -> Floats:
         """The flagged objects' polarizabilities, strongest axis first, as real rows."""
-        curves = np.array([self._row("truth/principal", i)[0] for i in samples])
+        curves = np.array([self.dataset.row("truth/principal", i)[0] for i in samples])
         order = np.argsort(-abs(curves).sum(axis=2), axis=1)
         return np.take_along_axis(curves, order[..., None], axis=1).reshape(len(samples), -1).view(float)
 

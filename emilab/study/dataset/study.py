@@ -63,6 +63,8 @@ class DatasetStudy(ResumableStudy, kind="dataset"):
     shifted: Mapping[str, Population] | None
     variants: Mapping[str, str] | None
     splits: Floats
+    #: The arguments that change only the card, and so are no part of the `fingerprint`.
+    _report_only = ("reference",)
 
     def __init__(
         self,

@@ -10,7 +10,7 @@ from emilab.base.errors import InputError
 from emilab.sensors.array import SensorArray
 from emilab.simulation.noise import PositioningError
 from emilab.simulation.scene import Scene
-from emilab.study.kit.cases import ATTEMPTS, Case, build
+from emilab.study.kit.cases import Case, drawn
 from emilab.study.kit.recipe import Choose, compose
 from emilab.study.kit.scope import Asked
 
@@ -74,7 +74,6 @@ class Rung:
 
     def draw(self, random: np.random.Generator) -> Case:
         """One case at random."""
-        for _ in range(ATTEMPTS):
-            if case := build(self.compose, lambda _, n: int(random.integers(n)), int(random.integers(1000))):
-                return case
+        if case := drawn(self.compose, lambda _, options: int(random.integers(options)), random):
+            return case
         raise InputError(f"array: there is no room under it for {AXES[self.axis].at(self.level)}")

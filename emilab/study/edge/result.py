@@ -10,7 +10,7 @@ import numpy as np
 
 from emilab.base import checks
 from emilab.simulation.scene import Scene
-from emilab.storage.result import Columns, Result
+from emilab.storage.result import Columns, Result, columns_of
 from emilab.study.edge.axes import AXES
 from emilab.study.edge.staircase import Staircase
 from emilab.study.inversion import InversionStudy
@@ -113,7 +113,8 @@ class EdgeResult(Result):
 
     def along(self, axis: str) -> list[Edge]:
         """The edges of one axis, the solver's first."""
-        return [edge for edge in self.edges if edge.axis == checks.choice("axis", axis, self.axes)]
+        checks.choice("axis", axis, self.axes)
+        return [edge for edge in self.edges if edge.axis == axis]
 
     @property
     def failure(self) -> Failure | None:
@@ -133,18 +134,17 @@ class EdgeResult(Result):
             found.append(f"{'It' if found else own.solver} {own.in_words()}: {', and '.join(beside)}.")
         return found
 
+    def _overview(self) -> list[str]:
+        """All the axes in two sentences, against the default or, for that, the covariance's limit."""
+        pairs = [self.along(axis)[:2] for axis in self.axes]
+        solver, rival = (edge.solver for edge in pairs[0])
+        held = f"{solver} {'; '.join(own.in_words() for own, _ in pairs)}."
+        if short := [AXES[own.axis].words for own, other in pairs if own.against(other) == "short of"]:
+            return [held, f"It falls short of the {rival} in {' and '.join(short)}."]
+        return [held, f"It is nowhere clearly short of the {rival}."]
+
     def headline(self) -> str:
-        lines = self.sentences()
-        if len(self.axes) > 1:
-            clauses, short = [], []
-            for own, rival, *_ in map(self.along, self.axes):
-                clauses.append(own.in_words())
-                short += [AXES[own.axis].words] * (own.against(rival) == "short of")
-            verdict = f"falls short of the {rival.solver} in {' and '.join(short)}"
-            lines = [
-                f"{own.solver} {'; '.join(clauses)}.",
-                f"It {verdict if short else f'is nowhere clearly short of the {rival.solver}'}.",
-            ]
+        lines = self._overview() if len(self.axes) > 1 else self.sentences()
         if failure := self.failure:
             where = AXES[failure.axis].at(failure.level)
             excuse = " Noise alone may explain it." * (failure.chance < _AVOIDABLE)
@@ -169,10 +169,7 @@ class EdgeResult(Result):
             for edge in self.edges
             for rung, success in zip(edge.trials.rungs, edge.trials.successes, strict=True)
         ]
-        return {
-            name: {key: [row[key] for row in rows] for key in rows[0]}
-            for name, rows in (("edges", edges), ("trials", trials))
-        }
+        return {"edges": columns_of(edges), "trials": columns_of(trials)}
 
     def files(self) -> dict[str, Callable[[Path], object]]:
         if (failure := self.failure) is None:

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from emilab.simulation.scene import Scene
 from emilab.study.kit.recipe import Choose
 from emilab.study.kit.verdicts import Fault
@@ -33,6 +35,12 @@ def build(recipe: Recipe, pick: Callable[[str, int], int], seed: int) -> Case | 
 
     scene = recipe(choose)
     return None if scene is None else Case(scene, choices, seed)
+
+
+def drawn(recipe: Recipe, pick: Callable[[str, int], int], random: np.random.Generator) -> Case | None:
+    """The first case that a random `pick` gives, with a random seed; None if `ATTEMPTS` give none."""
+    cases = (build(recipe, pick, int(random.integers(1000))) for _ in range(ATTEMPTS))
+    return next(filter(None, cases), None)
 
 
 def shrink(

@@ -72,16 +72,9 @@ def offered(name: str, given: Any, or_zero: bool = False) -> list[float]:
     """The values of an argument that is None, one number, or a range (low, high)."""
     if given is None:
         return []
-    ends = checks.all_positive(name, checks.floats(name, given), or_zero=or_zero)
-    if ends.shape not in ((), (2,)) or ends.flat[0] > ends.flat[-1]:
-        raise InputError(f"{name} must be one number, or a range (low, high)")
-    low, high = float(ends.flat[0]), float(ends.flat[-1])
+    low, high = checks.interval(name, given, or_zero=or_zero).tolist()
     steps = (np.geomspace if low else np.linspace)(low, high, _STEPS)
-    return (
-        list(dict.fromkeys(min(max(float(f"{step:.2g}"), low), high) for step in steps))
-        if low < high
-        else [low]
-    )
+    return list(dict.fromkeys(min(max(float(f"{step:.2g}"), low), high) for step in steps))
 
 
 def checked_arrays(arrays: Arrays) -> list[SensorArray]:

@@ -14,7 +14,7 @@ from emilab.base.arrays import Floats, Ints
 from emilab.classification.classify import DigList
 from emilab.classification.library import Library
 from emilab.classification.roc import Roc, roc
-from emilab.storage.result import Columns, Result
+from emilab.storage.result import Columns, Result, columns_of
 from emilab.study.round_trip.site import InvertedSite
 
 VERDICTS = ("munition dug", "munition left", "clutter dug", "clutter left")
@@ -170,7 +170,7 @@ class RoundTripResult(Result):
         rows = [{"classifier": name, **self.figures(name)} for name in self.dig_lists]
         x, y, z = (np.array([anomaly.scene.target.positions[0] for anomaly in anomalies]) + self.flags).T
         tables: dict[str, Columns] = {
-            "classifiers": {key: [row[key] for row in rows] for key in rows[0]},
+            "classifiers": columns_of(rows),
             "truth": {
                 "anomaly": np.arange(len(fits)),
                 "class": self.classes,

@@ -7,7 +7,7 @@ from typing import Any
 
 from emilab.simulation.laying import Buried
 from emilab.simulation.towed_site import TowedSite
-from emilab.storage.result import Columns, Result
+from emilab.storage.result import Columns, Result, columns_of
 from emilab.study.sweep import cell, settings_text
 from emilab.study.towed.logger import write_log
 from emilab.study.towed.score import SiteScore
@@ -58,7 +58,7 @@ class TowedResult(Result):
             for each in self.scores
         ]
         return {
-            "cases": {key: [row[key] for row in rows] for key in rows[0]},
+            "cases": columns_of(rows),
             "truth": self.scores[0].truth,
             "objects": self.scores[0].columns(),
             **self.ranked.tables(),

@@ -14,7 +14,7 @@ from emilab.design.numbering import sensors_of
 from emilab.sensors.array import SensorArray
 from emilab.sensors.budget import budget
 from emilab.soundings.sites import Sites
-from emilab.storage.result import Columns, Result
+from emilab.storage.result import Columns, Result, columns_of
 from emilab.study.scenario.files import save_toml
 
 #: Each kind of cost, and its unit.
@@ -107,7 +107,7 @@ class TradeOffResult(Result):
 
     def tables(self) -> dict[str, Columns]:
         rows = [self._row(entry) for entry in self.entries]
-        tables: dict[str, Columns] = {"trade_off": {key: [row[key] for row in rows] for key in rows[0]}}
+        tables: dict[str, Columns] = {"trade_off": columns_of(rows)}
         checks = [(entry.name, entry.check) for entry in self.entries if entry.check is not None]
         if checks:
             tables["by_depth"] = {"name": [name for name, check in checks for _ in check.depths]} | {

@@ -12,7 +12,7 @@ from emilab.inversion.methods.default.greedy import Search
 from emilab.inversion.methods.default.moves import Moves
 from emilab.inversion.methods.onvms.search import SourceSearch
 from emilab.inversion.problem import Trial
-from emilab.inversion.surplus import one_fewer
+from emilab.inversion.surplus import each_fewer
 
 #: While objects are missing one more source may not pay, so the count goes this far past the best,
 #: and farther while each source divides χ² by the second number.
@@ -78,6 +78,6 @@ def counted_sources(search: SourceSearch, estimate: int, most: int, threshold: f
         return trial  # there are more objects than are allowed
     # A surplus source can lead the others out of a false minimum, so the way down starts from the most.
     while trial.size > max(1, best.trial.size - _LOOK_AHEAD):
-        trial = objective.descend(one_fewer(objective, trial.positions))
+        trial = objective.descend(each_fewer(objective, trial.positions)[0])
         best = judge.better(best, judge.scored(trial))
     return best.trial

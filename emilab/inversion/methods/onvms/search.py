@@ -8,6 +8,7 @@ from emilab.inversion.evidence import Evidence
 from emilab.inversion.expansion import Expansion
 from emilab.inversion.problem import Problem, Trial
 from emilab.inversion.region import trial_grid
+from emilab.inversion.surplus import each_fewer
 
 #: While sources are sought, at most this many bands of gates are scored.
 _BANDS = 3
@@ -72,9 +73,7 @@ class SourceSearch:
         for _ in range(self.restarts * best.size):
             if self.evidence.at_noise(best) or failures > best.size:
                 break
-            rests = [np.delete(best.positions, source, axis=0) for source in range(best.size)]
-            rests.sort(key=lambda rest: self.objective.at(rest, slopes=False).cost)
-            held = rests[failures % best.size]
+            held = each_fewer(self.objective, best.positions)[failures % best.size]
             trial = self._bred(self.objective.descend(held).positions if self.polish else held, 1)
             failures = 0 if trial.cost < (1 - _SAME) * best.cost else failures + 1
             best = min(best, trial, key=lambda one: one.cost)
